@@ -1,0 +1,1 @@
+"""Long runs that measure the figures in the docs: `python -m benchmarks.NAME`."""

@@ -1,0 +1,1 @@
+"""Streaming fault detection and isolation."""

@@ -1,0 +1,17 @@
+"""The one way in which loops over samples are compiled."""
+
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar, cast
+
+import numba
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def kernel(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile `function` at its first call, and keep the result on disk.
+
+    Division by zero gives inf or NaN, so one stream's trouble cannot abort a call that serves many.
+    """
+    return cast(Callable[P, R], numba.njit(cache=True, nogil=True, error_model="numpy")(function))
