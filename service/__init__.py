@@ -1,0 +1,1 @@
+"""Everything around the engine: files, MQTT, streams, alarms, HTTP and the command line."""

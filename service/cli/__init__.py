@@ -1,0 +1,1 @@
+"""The `fdi` command, one module for each subcommand."""

@@ -1,0 +1,1 @@
+"""Recordings as people have them: delimited text, workbooks, Parquet and MAT files."""
