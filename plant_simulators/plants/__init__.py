@@ -1,0 +1,1 @@
+"""One module per plant, each with a `PLANT` and a monitor file of the same name."""
