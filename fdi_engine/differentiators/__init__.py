@@ -1,0 +1,1 @@
+"""Algebraic differentiators, and the step detectors that are built on them."""
