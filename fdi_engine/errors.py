@@ -7,6 +7,11 @@ from collections.abc import Iterable
 class FdiError(ValueError):
     """The base of every error that the engine raises for bad input."""
 
+    def __init__(self, message: str, below: tuple[str | int, ...] = ()) -> None:
+        super().__init__(message)
+        self.below = below
+        """The keys that lead from a section of a monitor file to the value at fault."""
+
 
 class MonitorFileError(FdiError):
     """A monitor file cannot be read, or says something invalid."""

@@ -1,0 +1,1 @@
+"""The monitor file: its sections, and how it is read and written."""
