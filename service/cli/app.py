@@ -11,6 +11,8 @@ from typing import Annotated, NoReturn
 import typer
 
 from fdi_engine.errors import FdiError
+from plant_simulators import SimulationError
+from service.cli import check, example, schema, simulate
 from service.errors import UserError
 
 MISTAKE_STATUS = 2
@@ -23,6 +25,10 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(check.check)
+app.command()(simulate.simulate)
+app.command()(example.example)
+app.command()(schema.schema)
 
 
 def _print_version(asked: bool) -> None:
@@ -54,7 +60,7 @@ def main(arguments: list[str] | None = None) -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="fdi")
-    except (UserError, FdiError) as mistake:
+    except (UserError, FdiError, SimulationError) as mistake:
         _refuse(str(mistake))
     except OSError as failure:
         cause = failure.strerror or str(failure)

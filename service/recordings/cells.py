@@ -50,7 +50,8 @@ STATES = {
 
 _NO_VALUE = re.compile(
     r"[-?*.=_]*|#[\w/]+[!?]?|[+-]?(nan|inf|infinity|1\.#\w+)|n/?a|nat|null|none|missing|error"
-    r"|bad.*|no ?data|i/o timeout|shutdown|pt created|(calc|comm) fail(ed)?|scan off|\[-\d+\].*"
+    r"|bad.*|no ?(data|sample|result)|i/o timeout|shutdown|pt created|(calc|comm) fail(ed)?"
+    r"|scan off|intf shut|configure|(over|under) ?range|not connect(ed)?|unavailable|\[-\d+\].*"
 )
 _UNIT_IN_NAME = re.compile(r"(?P<name>.*\S)\s*(?:\[(?P<square>[^\]]+)\]|\((?P<round>[^)]+)\))")
 _UNIT = re.compile(
@@ -58,11 +59,12 @@ _UNIT = re.compile(
     r"|[kmμnch]?(s|m|m[23]|g|l|v|a|w|wh|va|n|nm|j|pa|bar[ag]?|hz|ohm|ω)|[hkcf]|psi[ag]?|rad|db"
     r"|gpm|lpm|ft|in|pct|percent|celsius|volts?|amps?"
 )
+_PLAIN_LETTERS = str.maketrans("−", "-", "\0\ufeff\u200b")
 
 
 def tidy(text: str) -> str:
     """Return the text with plain digits, blanks and minus signs, and no blanks around it."""
-    return unicodedata.normalize("NFKC", text).replace("−", "-").strip()
+    return unicodedata.normalize("NFKC", text).translate(_PLAIN_LETTERS).strip()
 
 
 def fold(name: str) -> str:

@@ -51,6 +51,11 @@ def find_clock(table: Table, options: ReadOptions, mark: str) -> "Clock | None":
         return Clock(table, [column], options, mark)
     if options.time_format:
         raise UserError(f"{table.path}: name the column for --time-format with --time")
+    if table.kinds[0] is Kind.NUMBER:
+        values, _ = NumberColumn(table, 0, options, mark).read(table.head)
+        if time_column.counts_from_1970(values):
+            table.notes.add(f"{table.names[0]} was taken as the time; --time changes that")
+            return Clock(table, [0], options, mark)
     return None
 
 
@@ -114,9 +119,8 @@ class Clock:
                 local_only = np.where(np.isnan(offsets), local, np.nan)
                 zoned = self._zone.offsets(local_only, self.newest_first)
                 offsets = np.where(np.isnan(offsets), zoned, offsets)
-        if not quietly and (timeless := np.isnan(local)).any():
-            where = f"{self._table.place} {block.lines[timeless][0]}"
-            self._table.notes.tally("a row without a time was skipped", timeless.sum(), where)
+        if not quietly:
+            self._table.tally("a row without a time was skipped", block, np.isnan(local))
         return local - np.nan_to_num(offsets)
 
     def _local(self, block: Block) -> tuple[Seconds, Seconds]:

@@ -193,6 +193,7 @@ def _find_delimiter(lines: list[str]) -> str:
         for line in lowest:
             text = " ".join(line.split()) if delimiter == _BLANK else line
             cells = next(csv.reader([text[:5000]], delimiter=delimiter, skipinitialspace=True))
+            cells = [cell for cell in cells if not cell.endswith(",")]  # as in "1.5, 2.5"
             values = [cell for cell in cells if kind_of(cell) in (Kind.NUMBER, Kind.TIME)]
             total += sum(len(cell.strip()) for cell in values) if len(cells) > 1 else 0
         return total

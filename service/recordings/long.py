@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from service.errors import UserError
@@ -13,15 +14,13 @@ from service.recordings.chunk import Chunk
 from service.recordings.clock import Clock
 from service.recordings.numbers import NumberColumn
 from service.recordings.options import ReadOptions
+from service.recordings.quality import not_good, quality_columns
 from service.recordings.sorting import SortedRows
 from service.recordings.table import BLOCK_CELLS, Block, Table
 
 _TAG = r"_?(tag|signal|sensor|point|item|variable|var|channel|metric|field|parameter|name)"
 _TAG += r"([ _]?(name|id|path))?"
 _VALUE = r"_?(var|tag)?[ _]?(value|val|v|reading|wert)"
-_QUALITY = r"quality|q|status|(data|opc)[ _]?quality"
-_NOT_GOOD = re.compile(r"bad|uncertain|questionable|invalid|false")
-_OPC_GOOD = 192
 
 
 def _column_named(table: Table, pattern: str) -> int | None:
@@ -46,13 +45,31 @@ def find_long(table: Table, clock: Clock | None, stated: str | None) -> tuple[in
     ]
     if tag is not None and value is not None and (len(numbers) < 4 or value not in numbers):
         return tag, value
-    words = [column for column, kind in enumerate(table.kinds) if kind is Kind.WORD]
+    qualities = quality_columns(table)
+    numbers = [column for column in numbers if column not in qualities]
+    words = [c for c, kind in enumerate(table.kinds) if kind is Kind.WORD and c not in qualities]
     if len(numbers) != 1 or not words:
         return None
-    # One number a row, and its time comes again under another word: that word is a tag.
-    seconds = clock.seconds_of_head()
-    if tag in words or 4 * len(np.unique(seconds)) < 3 * len(seconds):
-        return (tag if tag in words else words[0]), numbers[0]
+    tag = tag if tag in words else _column_of_tags(table, clock, words)
+    return None if tag is None else (tag, numbers[0])
+
+
+def _column_of_tags(table: Table, clock: Clock, words: list[int]) -> int | None:
+    """Return a column whose word changes from row to row, or where the time starts anew."""
+    last, first_words = np.nan, {column: table.head.columns[column][0] for column in words}
+    try:
+        for block in table.blocks():
+            t = clock.read(block, quietly=True) * (-1 if clock.newest_first else 1)
+            anew = np.diff(t, prepend=last) < 0
+            last = t[-1] if len(t) else last
+            for column, first in first_words.items():
+                cells = block.columns[column]
+                changes = np.count_nonzero(pc.not_equal(cells[1:], cells[:-1]).fill_null(False))
+                other = np.asarray(pc.not_equal(cells, first).fill_null(False))
+                if changes > max(3, 0.3 * len(t)) or (anew & other).any():
+                    return column
+    finally:
+        clock.restart()
     return None
 
 
@@ -70,11 +87,13 @@ class LongExport:
         self._numbers: dict[str, int] = {}
         self._records = SortedRows(3)
         reader = NumberColumn(table, value, options, mark)
-        quality = self._quality_column()
+        qualities = [column for column, of in quality_columns(table).items() if value in of]
+        if not qualities and (unknown := _column_named(table, ".*quality|q|status")) is not None:
+            table.notes.add(f"the codes in {table.names[unknown]} are not known, and not used")
         for block in table.blocks():
             t, tags, (values, bad) = clock.read(block), self._tags(block), reader.read(block)
-            if quality is not None:
-                bad |= self._not_good(block, quality)
+            for quality in qualities:
+                bad |= not_good(table, block, quality)
             records = np.column_stack([t, tags, np.where(bad, np.inf, values)])
             self._records.add(records[~np.isnan(records).any(axis=1)])
         tag_name, value_name = table.names[self._tag], table.names[value]
@@ -87,40 +106,14 @@ class LongExport:
         for index, tag in enumerate(tags.dictionary.to_pylist()):
             if (key := fold(tag)) and key not in self._numbers:
                 self._numbers[key] = len(self.names)
-                self.names.append(" ".join(tag.split()))
+                self.names.append(" ".join(tag.replace("\0", "").split()))
                 if self._unit is not None:
                     unit = block.columns[self._unit][int(np.argmax(rows == index))]
                     self.units[self.names[-1]] = str(unit.as_py() or "").strip()
             numbers.append(self._numbers.get(key, np.nan))
         result: NDArray[np.float64] = np.array(numbers, dtype=float).take(rows)
-        self._tally("a row without a tag was skipped", block, np.isnan(result))
+        self._table.tally("a row without a tag was skipped", block, np.isnan(result))
         return result
-
-    def _quality_column(self) -> int | None:
-        table = self._table
-        column = _column_named(table, _QUALITY)
-        if column is not None and table.kinds[column] is Kind.NUMBER:
-            # 0 is bad in classic OPC and good in OPC UA, so only the classic "good" settles it.
-            cells = {fold(str(cell)) for cell in table.head.columns[column].unique().to_pylist()}
-            if not cells & {str(_OPC_GOOD), f"{_OPC_GOOD}.0", "true"}:
-                table.notes.add(f"the codes in {table.names[column]} are not known, and not used")
-                return None
-        return column
-
-    def _not_good(self, block: Block, column: int) -> NDArray[np.bool_]:
-        codes = block.columns[column].cast(pa.string()).fill_null("").dictionary_encode()
-        verdicts = [
-            int(code) < _OPC_GOOD if code.isdecimal() else bool(_NOT_GOOD.match(code))
-            for code in (fold(text).removesuffix(".0") for text in codes.dictionary.to_pylist())
-        ]
-        rows: NDArray[np.bool_] = np.array(verdicts, dtype=bool).take(codes.indices)
-        self._tally(f"a value is bad by its {self._table.names[column]}", block, rows)
-        return rows
-
-    def _tally(self, what: str, block: Block, rows: NDArray[np.bool_]) -> None:
-        if rows.any():
-            where = f"{self._table.place} {block.lines[rows][0]}"
-            self._table.notes.tally(what, int(rows.sum()), where)
 
     def chunks(self, signals: list[int]) -> Iterator[Chunk]:
         places = np.zeros(len(self.names), dtype=int)

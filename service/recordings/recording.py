@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fdi_engine.errors import suggest
 from service.errors import UserError
@@ -16,9 +17,10 @@ from service.recordings.long import LongExport, find_long
 from service.recordings.notes import Notes
 from service.recordings.numbers import NumberColumn, decimal_mark
 from service.recordings.options import ReadOptions
+from service.recordings.quality import not_good, quality_columns
 from service.recordings.sorting import SortedRows
-from service.recordings.table import BLOCK_CELLS, find_name, matches
-from service.recordings.time_column import is_counter
+from service.recordings.table import BLOCK_CELLS, Block, find_name, matches
+from service.recordings.time_column import is_counter, is_named_time, runs_one_way
 
 _COUNTER_NAME = re.compile(
     r"c1|#|[ikn]|no\.?|nr\.?|id|idx|index|row|sample|record|step|scan|unnamed: 0|__index_level_0__"
@@ -42,6 +44,7 @@ class Recording:
         self._clock = clock = find_clock(table, options, self._mark)
         self.timed = clock is not None
         self._long = None
+        self.without_numbers: list[str] = []
         if clock and (columns := find_long(table, clock, options.long)):
             self._notes.restart()
             self._long = LongExport(table, clock, columns, options, self._mark)
@@ -50,10 +53,18 @@ class Recording:
             return
         find_long(table, None, options.long)
         self._refuse_repeated_times()
+        self._qualities = quality_columns(table)
         self.columns = [_plain_name(name, table.names) for name in table.names]
         signals = [column for column in range(len(table.names)) if self._is_signal(column)]
         self.names = [self.columns[column] for column in signals]
         self.units = {self.columns[c]: table.unit(c) for c in signals if table.unit(c)}
+        self.without_numbers = [
+            name
+            for column, name in enumerate(self.columns)
+            if table.kinds[column] in (Kind.WORD, Kind.EMPTY)
+            and column not in (*signals, *self._qualities)
+            and name != f"c{column + 1}"
+        ]
 
     @property
     def notes(self) -> list[str]:
@@ -66,8 +77,11 @@ class Recording:
             return False
         if kind is Kind.EMPTY:  # it may fill up further down
             return table.head.progress < 1 and name != f"c{column + 1}"
-        if kind is Kind.WORD:
+        if kind is Kind.WORD or column in self._qualities:
             return False
+        if self._options.time and is_named_time(table, column):
+            values = self._reader(column).read(table.head)[0]
+            return not (runs_one_way(values[np.diff(values, prepend=np.nan) != 0]))
         if _COUNTER_NAME.fullmatch(fold(name)) and is_counter(
             self._reader(column).read(table.head)[0]
         ):
@@ -113,7 +127,10 @@ class Recording:
         if not self.has(name):
             hint = suggest(name, self.names)
             raise UserError(f"{self.path} has no column {name!r}; {hint}")
-        return find_name(name, self.columns, str(self.path))
+        column = find_name(name, self.columns, str(self.path))
+        if fold(self.columns[column]) not in (fold(name), fold(split_unit(name)[0])):
+            self._notes.add(f"{name} was read from the column {self.columns[column]!r}")
+        return column
 
     def chunks(
         self, names: Sequence[str] | None = None, period: float | None = None
@@ -149,19 +166,34 @@ class Recording:
         readers = [self._reader(column) for column in columns]
         if self._clock:
             self._clock.restart()
-        done = 0
+        done, last = 0, np.nan
+        direction = -1 if self._clock and self._clock.newest_first else 1
         for block in self._table.blocks():
             if self._clock:
                 t = self._clock.read(block)
                 block, t = block.keep(np.isfinite(t)), t[np.isfinite(t)]
+                if len(t):
+                    self._note_steps_back(block, np.diff(t, prepend=last) * direction)
+                    last = t[-1]
             else:
                 t = np.arange(done, done + len(block.lines), dtype=np.float64) * period
                 done += len(t)
-            values, bad = zip(*(reader.read(block) for reader in readers), strict=True)
+            read = zip(*(reader.read(block) for reader in readers), strict=True)
+            values, bad = (np.column_stack(parts) for parts in read)
+            for quality, subjects in self._qualities.items():
+                if (judged := np.isin(columns, subjects)).any():
+                    marked = np.outer(not_good(self._table, block, quality), judged)
+                    values[marked], bad[marked] = np.nan, True
             for column, reader in zip(columns, readers, strict=True):
                 if reader.unit:
                     self.units[self.columns[column]] = reader.unit
-            yield Chunk(t, np.column_stack(values), np.column_stack(bad), block.progress)
+            yield Chunk(t, values, bad, block.progress)
+
+    def _note_steps_back(self, block: Block, steps: NDArray[np.float64]) -> None:
+        by_an_hour = (steps >= -3600) & (steps <= -1800) & (self._options.timezone is None)
+        hint = "the time steps back by up to an hour; if summer time ends there, give --timezone"
+        self._table.tally(hint, block, by_an_hour)
+        self._table.tally("the time steps back", block, (steps < 0) & ~by_an_hour)
 
     def _within_rows(self, chunks: Iterable[Chunk]) -> Iterator[Chunk]:
         start, stop = self._rows

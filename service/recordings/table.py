@@ -1,5 +1,6 @@
 """The form that every file format is read into: named columns, in blocks of rows."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -18,6 +19,7 @@ from service.recordings.notes import Notes
 
 BLOCK_CELLS = 500_000
 _SAMPLE_CELLS = 60
+_BLANKS = re.compile(r"(?<!\d)[ _-]+(?=.)|[ _-]+(?=\D)")  # but T1-1 is not T11
 
 
 class CellError(Exception):
@@ -78,6 +80,11 @@ class Table:
             return Kind.NUMBER
         distinct = Counter(kind_of(cell) for cell in self.sample(column))
         del distinct[Kind.EMPTY]
+        if distinct[Kind.NUMBER] and distinct[Kind.WORD]:
+            # A valve has two numbers to show, and a historian has many words for no value.
+            distinct = Counter(map(kind_of, cells[:: 1 + len(cells) // 200].to_pylist()))
+            distinct[Kind.NUMBER] *= 10
+            del distinct[Kind.EMPTY]
         return max(Kind, key=lambda kind: distinct[kind]) if distinct else Kind.EMPTY
 
     def unit(self, column: int) -> str:
@@ -85,6 +92,10 @@ class Table:
 
     def find(self, name: str, flag: str) -> int:
         return find_name(name, self.names, f"{flag}: {self.path}")
+
+    def tally(self, what: str, block: Block, rows: NDArray[np.bool_]) -> None:
+        if rows.any():
+            self.notes.tally(what, int(rows.sum()), f"{self.place} {block.lines[rows][0]}")
 
     @contextmanager
     def reading(self, block: Block, column: int) -> Iterator[None]:
@@ -96,11 +107,11 @@ class Table:
 
 
 def matches(name: str, names: list[str]) -> list[int]:
-    """Return where a name is: as it stands, else in any case, else without a unit."""
+    """Return where a name is: as it stands, else in any case, else without unit and blanks."""
     spellings: list[Callable[[str], str]] = [
         str,
         fold,
-        lambda text: fold(split_unit(text.strip())[0]).replace("_", " "),
+        lambda text: _BLANKS.sub("", fold(split_unit(text.strip())[0])),
     ]
     for spell in spellings:
         wanted = spell(name)

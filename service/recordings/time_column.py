@@ -27,7 +27,6 @@ _TIME_NAME = re.compile(
     rf"(?:[ _]?utc)?(?:(?:[ _/]+|(?<=time)|(?<=stamp))(?:in )?(?P<unit>{_ANY_UNIT}))?"
     r"|(?P<alone>(?:milli)?seconds|millis|minutes)"
 )
-# Counts since 1970, from 2001 to 2100.
 _EPOCHS = {
     TimeUnit.MILLISECONDS: 1e3,
     TimeUnit.MICROSECONDS: 1e6,
@@ -74,6 +73,17 @@ def runs_one_way(values: Seconds) -> bool:
     return not len(steps) or abs(steps.sum()) >= 0.8 * len(steps)
 
 
+def counts_from_1970(values: Seconds) -> bool:
+    known = values[np.isfinite(values)]
+    if len(known) < 5 or not runs_one_way(known):
+        return False
+    return any(_in_this_century(known[0] / per_second) for per_second in (1, *_EPOCHS.values()))
+
+
+def _in_this_century(seconds: float) -> bool:
+    return bool(0.9e9 < seconds < 4.2e9)
+
+
 def is_counter(values: Seconds) -> bool:
     """Tell whether a column rises by the same step in every row."""
     steps = np.diff(values)
@@ -90,7 +100,7 @@ def find_unit(table: Table, column: int, values: Seconds) -> TimeUnit:
     values = values[np.isfinite(values)]
     size = float(np.median(values)) if len(values) else 0.0
     for unit, per_second in _EPOCHS.items():
-        if 0.9e9 < size / per_second < 4.2e9:
+        if _in_this_century(size / per_second):
             table.notes.add(f"{name} was read as {unit} since 1970; --time-unit changes that")
             return unit
     # Both count days, and a step under a day's twentieth is an hour or less.
