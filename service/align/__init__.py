@@ -1,0 +1,1 @@
+"""From samples as they come to one row for each period."""

@@ -1,0 +1,107 @@
+"""Alignment of many streams that share a period and their signals."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fdi_engine.arrays import Indices, Matrix, Segments, Vector
+from service.align import grid
+from service.align.slots import SlotArrays
+
+# A gap is filled for as long as a value is held, up to a limit, and then with a few empty rows.
+MOST_HELD_ROWS = 10_000
+MOST_EMPTY_ROWS = 64
+_BLOCK_VALUES = 2**18
+_NO_LEADS = np.empty(0)
+
+
+class Aligned(NamedTuple):
+    """A row for each period. A missing value is NaN, and a bad one is infinite."""
+
+    t: Vector
+    values: Matrix
+    kinds: Vector
+    """`EMPTY`, `SAMPLED` or `RESTARTED`, of the grid."""
+    segments: Segments
+
+
+class Aligner:
+    """How the samples are cut into calls changes no row."""
+
+    def __init__(self, period: float, max_ages: Sequence[float | None]) -> None:
+        self._period = float(period)
+        # Half a period more, so that jitter does not decide whether a value is still held.
+        self._ages = np.array([age + period / 2 if age else -np.inf for age in max_ages])
+        held_rows = min(max(self._ages.max(), 0) / period, MOST_HELD_ROWS)
+        self._fill = int(held_rows) + MOST_EMPTY_ROWS
+        self._room = grid.most_rows(self._fill)
+        width = len(max_ages) + 2
+        block_rows = _BLOCK_VALUES // width
+        self._out = np.empty((block_rows + self._room, width))
+        self._segments = np.empty((block_rows, 3), np.int64)
+        self._no_samples = np.empty((0, width - 1))
+
+        clock = np.zeros(grid.CLOCK_FIELDS)
+        clock[grid.NEWEST], clock[grid.TOP] = np.nan, -1
+        cells = np.full((grid.CELLS, width), np.nan)
+        cells[:, -1] = 0
+        self.state = SlotArrays(
+            clock=clock, cells=cells, marks=np.zeros(grid.REMEMBERED, np.uint32)
+        )
+
+    def run(self, slots: Indices, samples: Matrix) -> Iterator[Aligned]:
+        """Take samples (time first), each for the stream in its slot. Yield blocks of bounded size.
+
+        A stream's samples must be next to each other, in the order of their arrival.
+        """
+        return self._blocks(slots, np.require(samples, np.float64, ("C", "W")), _NO_LEADS)
+
+    def flush(self, slots: Indices, leads: Vector) -> Iterator[Aligned]:
+        """Stop waiting. Believe unconfirmed samples up to `leads` seconds ahead of each clock."""
+        return self._blocks(slots, self._no_samples, leads)
+
+    def waiting(self) -> Indices:
+        """Return the slots that hold samples back."""
+        clock = self.state["clock"]
+        return np.flatnonzero(
+            (clock[:, grid.NEXT] <= clock[:, grid.TOP]) | (clock[:, grid.STRAYS] > 0)
+        )
+
+    def counts(self, slot: int) -> dict[str, int]:
+        return dict(
+            zip(
+                grid.COUNTS,
+                map(int, self.state["clock"][slot, : len(grid.COUNTS)].tolist()),
+                strict=True,
+            )
+        )
+
+    def set_counts(self, slot: int, counts: dict[str, int]) -> None:
+        self.state["clock"][slot, : len(grid.COUNTS)] = [counts[name] for name in grid.COUNTS]
+
+    def _blocks(self, slots: Indices, samples: Matrix, leads: Vector) -> Iterator[Aligned]:
+        state = self.state
+        while len(slots):
+            done, count = grid.take(
+                self._period, self._ages, self._fill, self._room, slots, samples, leads,
+                state["clock"], state["cells"], state["marks"], self._out, self._segments,
+            )  # fmt: skip
+            slots, samples, leads = slots[done:], samples[done:], leads[done:]
+            if count:
+                out = self._out[: self._segments[count - 1, 2]]
+                yield Aligned(
+                    out[:, 0].copy(), out[:, 1:-1].copy(), out[:, -1].copy(),
+                    self._segments[:count].copy(),
+                )  # fmt: skip
+
+
+def align(
+    tables: Iterable[Matrix], period: float, max_ages: Sequence[float | None]
+) -> Iterator[Aligned]:
+    """Align one whole recording, given as tables with the time first."""
+    aligner = Aligner(period, max_ages)
+    aligner.state.reset(0)
+    for table in tables:
+        yield from aligner.run(np.zeros(len(table), np.int64), table)
+    yield from aligner.flush(np.zeros(1, np.int64), np.zeros(1))

@@ -1,0 +1,1 @@
+"""From what a device or gateway sends to samples."""
