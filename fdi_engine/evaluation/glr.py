@@ -23,6 +23,8 @@ from fdi_engine.stage import Block, Context, Detector, Evidence, Statistic
 
 # Twice the log-likelihood ratio at which a fault counts as ended.
 _ENDED = 30.0
+# How heavily it counts against an end that the residual is far from what the end would leave.
+_MISFIT = 10.0
 # Evidence that stops growing fades by this much times the logarithm of its age in windows.
 _FADING = 4.0
 # From this share of the threshold on, it says which fault it would be.
@@ -33,7 +35,7 @@ _DIFFERENT = 0.01
 # Columns of the state's `leaders`: each fault's best onset. The excess is the energy above noise.
 _MATCH, _POWER, _AGE, _EXCESS = range(4)
 # Entries of the state's `track`. The last four describe the fault that ended last.
-_FOLLOWING, _DOUBT, _FAULT, _SIZE, _SINCE_ONSET, _SINCE_END = range(6)
+_FOLLOWING, _BEST, _EXPLAINED, _DOUBT, _FAULT, _SIZE, _SINCE_ONSET, _SINCE_END = range(8)
 
 
 class Glr(ResidualTest):
@@ -66,7 +68,7 @@ class SignatureMatch(Detector):
         self._weights = np.zeros_like(self._powers)
         audible = self._powers > 1e-20 * self._powers[:, -1:]
         np.divide(1 / self._colour, self._powers, out=self._weights, where=audible)
-        tail = context.tail_probability(len(self._names) * window, memory=5 * window)
+        tail = context.tail_probability(len(self._names) * window, memory=window)
         threshold = np.nan if np.isnan(member.colour) else scipy.special.chdtri(1, tail)
         self.statistics = (Statistic("", float(threshold), member.sees, member.may_see),)
 
@@ -76,7 +78,7 @@ class SignatureMatch(Detector):
             "excesses": np.zeros(self._window),
             "endings": np.zeros(self._window),
             "leaders": np.zeros((len(self._names), 4)),
-            "track": np.zeros(6),
+            "track": np.zeros(8),
         }
 
     def run(self, block: Block, state: State, thresholds: Vector) -> Evidence:
@@ -141,6 +143,13 @@ def _test(
         leaders, track = all_leaders[stream], tracks[stream]
         for row in range(start, stop):
             count, excess = _take(signatures, residuals[row], track, z, present)
+            if track[_FOLLOWING] and _ended(
+                signatures, leaders, z, present, colour, endings, track
+            ):
+                matches.fill(0.0)
+                if track[_EXPLAINED]:
+                    excesses.fill(0.0)
+                count, excess = _take(signatures, residuals[row], track, z, present)
             for age in range(window - 1, 0, -1):
                 excesses[age] = excesses[age - 1] + excess
             excesses[0] = excess
@@ -161,23 +170,17 @@ def _test(
                 ages[row, h] = leaders[h, _AGE]
                 if ratios[h] > ratios[best]:
                     best = h
-            span = leaders[best, _AGE] + 1
-            statistic = ratios[best] - _FADING * np.log(max(1.0, span / window))
-            weigh(ratios, leaders[best, _EXCESS] / colour, span * channels, misfits[row])
-            if not track[_FOLLOWING]:
-                track[_FOLLOWING] = statistic > threshold
-            elif statistic < threshold / 2:
-                _let_go(endings, track)
-            else:
-                size, age = sizes[row, best], int(leaders[best, _AGE])
-                end = _ending(signatures[best], size, age, z, present, colour, endings, track)
-                if end >= 0:
-                    _let_go(endings, track)
-                    track[_FAULT], track[_SIZE] = best, size
-                    track[_SINCE_ONSET], track[_SINCE_END] = age, end
-                    matches.fill(0.0)
-                    excesses.fill(0.0)
-                    statistic = 0.0
+            span = max(leaders[best, _AGE] + 1, window)
+            statistic = ratios[best] - _FADING * np.log(span / window)
+            excess = leaders[best, _EXCESS] if span > window else excesses[window - 1]
+            weigh(ratios, excess / colour, span * channels, misfits[row])
+            if not track[_FOLLOWING] and statistic > threshold:
+                endings.fill(0.0)
+                track[_DOUBT] = 0.0
+            track[_FOLLOWING] = statistic > (threshold / 2 if track[_FOLLOWING] else threshold)
+            track[_BEST], track[_EXPLAINED] = best, misfits[row, faults] > 0
+            track[_SINCE_ONSET] += 1
+            track[_SINCE_END] += 1
             statistics[row, 0] = max(statistic, 0.0) if count else np.nan
             given[row] = count == channels and statistic > _OPINION * threshold
 
@@ -188,9 +191,8 @@ def _take(
 ) -> tuple[int, float]:
     """Fill `z`, less the wake of the fault that ended. Return its count and its excess."""
     last = signatures.shape[1] - 1
-    track[_SINCE_ONSET] = min(track[_SINCE_ONSET] + 1, last)
-    track[_SINCE_END] = min(track[_SINCE_END] + 1, last)
-    h, rise, fall = int(track[_FAULT]), int(track[_SINCE_ONSET]), int(track[_SINCE_END])
+    h = int(track[_FAULT])
+    rise, fall = min(int(track[_SINCE_ONSET]), last), min(int(track[_SINCE_END]), last)
     count, excess = 0, 0.0
     for j in range(len(z)):
         z[j] = present[j] = 0.0
@@ -244,29 +246,32 @@ def _follow(
 
 
 @kernel
-def _ending(
-    signature: Matrix,
-    size: float,
-    age: int,
+def _ended(
+    signatures: Array,
+    leaders: Matrix,
     z: Vector,
     present: Vector,
     colour: float,
     endings: Vector,
     track: Vector,
-) -> int:
-    """Return how many samples ago the fault ended, or -1 while it lasts.
+) -> bool:
+    """Say whether the leading fault has ended, and if so stop following it.
 
-    An end is a step back: from then on the residual lacks `size` times the signature. An end
-    before the window leaves plain noise, which a cumulative sum of doubt finds.
+    An end is a step back: from then on the residual lacks the fault's signature. An end before
+    the window leaves plain noise, which a cumulative sum of doubt finds.
     """
-    last = len(signature) - 1
-    end, best = -1, _ENDED * colour
+    h, last = int(track[_BEST]), signatures.shape[1] - 1
+    size, age = leaders[h, _MATCH] / leaders[h, _POWER], int(leaders[h, _AGE]) + 1
+    end, best = -1, _ENDED
     for since in range(len(endings), -1, -1):
-        back = min(since if since < len(endings) else age, last)
-        gain = 0.0
+        back = since if since < len(endings) else age
+        lasting = ended = 0.0
         for j in range(len(z)):
-            error, step = z[j] - size * signature[min(age, last), j], size * signature[back, j]
-            gain -= present[j] * step * (2 * error + step)
+            error = z[j] - size * signatures[h, min(age, last), j]
+            lasting += present[j] * error**2 / colour
+            ended += present[j] * (error + size * signatures[h, min(back, last), j]) ** 2 / colour
+        # It must also fit: in a wild residual, any step soon looks undone.
+        gain = lasting - ended - _MISFIT * max(0.0, ended - 2 * len(z) - _ENDED / 2)
         if since == len(endings):
             track[_DOUBT] = gain = max(0.0, track[_DOUBT] + gain)
         else:
@@ -274,10 +279,7 @@ def _ending(
             endings[since] = gain = gain if since < age else 0.0
         if gain > best:
             end, best = back, gain
-    return end
-
-
-@kernel
-def _let_go(endings: Vector, track: Vector) -> None:
-    endings.fill(0.0)
-    track[_FOLLOWING] = track[_DOUBT] = 0.0
+    if end >= 0:
+        track[_FOLLOWING], track[_FAULT], track[_SIZE] = 0.0, h, size
+        track[_SINCE_ONSET], track[_SINCE_END] = age, end
+    return end >= 0

@@ -15,9 +15,9 @@ _CHANCE = 4.0
 def weigh(likelihoods: Vector, excess: float, values: float, misfits: Vector) -> None:
     """Fill `misfits`, whose last entry is `unknown`, from twice the log-likelihood ratios.
 
-    `excess` is the energy of the white residual since the best hypothesis' onset, less the number
-    of `values` that it was summed over. What the best hypothesis leaves of it shows how far the
-    model can be trusted: it widens the margin, and if it is more than half, nothing fits.
+    `excess` is the energy of the white residual over a span that holds the best hypothesis'
+    onset, less the number of `values` in that span. What the hypothesis leaves of it shows how far
+    the model can be trusted: it widens the margin, and if it is more than half, nothing fits.
     """
     best = 0.0
     for h in range(len(likelihoods)):

@@ -60,3 +60,10 @@ def record(rows, seed, fault=None, size=0.0, start=0, stop=None, initial=(3.0, -
         reading = REST.get(name, 0) + level + noise * random.normal(size=rows)
         recording[name] = reading + step * (fault == f"sensor:{name}")
     return recording
+
+
+def passthrough(detectors, outputs=("y",), **sections):
+    """Return a monitor whose residual is its signals, from the second row on."""
+    model = {"kind": "state-space", "time": "discrete", "A": [[0]], "C": [[0]] * len(outputs)}
+    signals = {name: {"role": "output", "noise": 1} for name in outputs}
+    return spec(period=1, signals=signals, model=model, detectors=detectors, **sections)
