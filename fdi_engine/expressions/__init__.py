@@ -7,9 +7,16 @@
 """
 
 from fdi_engine.expressions.calculus import derivative
-from fdi_engine.expressions.graph import Expression, names_in, number, substitute, variable
+from fdi_engine.expressions.graph import (
+    Expression,
+    evaluate,
+    names_in,
+    number,
+    substitute,
+    variable,
+)
 from fdi_engine.expressions.parser import ExpressionError, parse
-from fdi_engine.expressions.program import Program, compile_program, evaluate
+from fdi_engine.expressions.program import Program, compile_program
 
 __all__ = [
     "Expression",

@@ -11,6 +11,8 @@ from weakref import WeakValueDictionary
 
 import numpy as np
 
+from fdi_engine.errors import DesignError
+
 
 class Op(IntEnum):
     """What a node does. A function's name in the grammar is its name here, in lower case."""
@@ -43,7 +45,8 @@ class Op(IntEnum):
     TANH = auto()
 
 
-_FOLD: dict[Op, Callable[..., float]] = {
+# The other operations are numpy's functions of the same name.
+_FUNCTIONS: dict[Op, Callable[..., float]] = {
     Op.SIGNED_SQRT: lambda x: np.sign(x) * np.sqrt(abs(x)),
     Op.STEP: lambda x: np.heaviside(x, 0.0),
     Op.NEGATE: np.negative,
@@ -110,10 +113,13 @@ def apply(op: Op, *arguments: Expression | float) -> Expression:
     """Return `op` of the arguments, with constants folded and neutral elements dropped."""
     operands = [a if isinstance(a, Expression) else number(a) for a in arguments]
     if all(operand.op is Op.NUMBER for operand in operands):
-        fold = _FOLD.get(op) or getattr(np, op.name.lower())
-        with np.errstate(all="ignore"):
-            return number(fold(*(operand.value for operand in operands)))
+        return number(_computed(op, [operand.value for operand in operands]))
     return _simplified(op, operands[0], operands[-1]) or _shared(op, *operands)
+
+
+def _computed(op: Op, operands: Sequence[float]) -> float:
+    with np.errstate(all="ignore"):
+        return float((_FUNCTIONS.get(op) or getattr(np, op.name.lower()))(*operands))
 
 
 def _simplified(op: Op, a: Expression, b: Expression) -> Expression | None:
@@ -178,3 +184,24 @@ def substitute(root: Expression, values: Mapping[str, Expression | float]) -> Ex
     """Return `root` with variables replaced by numbers or other expressions, all at once."""
     nodes = {n: v if isinstance(v, Expression) else number(v) for n, v in values.items()}
     return replace(root, {variable(name): node for name, node in nodes.items()})
+
+
+def fold(roots: Sequence[Expression], values: Mapping[str, float]) -> list[float]:
+    """Return the values at one point at which the signals are constant. This needs no kernel."""
+    known: dict[Expression, float] = {}
+    for node in walk(roots):
+        operands = [known[operand] for operand in node.operands]
+        if node.op is Op.NAME:
+            if node.name not in values:
+                raise DesignError(f"no value is given for {node.name!r}")
+            known[node] = values[node.name]
+        elif node.op is Op.DER:
+            known[node] = 0.0 if node.value else operands[0]
+        else:
+            known[node] = _computed(node.op, operands) if operands else node.value
+    return [known[root] for root in roots]
+
+
+def evaluate(root: Expression, values: Mapping[str, float]) -> float:
+    """Return the value at one point. For many, compile a program."""
+    return fold([root], values)[0]

@@ -1,7 +1,7 @@
 """Expressions compiled to a table of instructions, and the one kernel that runs any such table."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fdi_engine.arrays import Indices, Matrix, Vector, floats
 from fdi_engine.errors import DesignError
-from fdi_engine.expressions.graph import Expression, Op, substitute, walk
+from fdi_engine.expressions.graph import Expression, Op, walk
 from fdi_engine.kernel import kernel
 
 MAX_INSTRUCTIONS = 50_000
@@ -64,15 +64,6 @@ def compile_program(expressions: Sequence[Expression], inputs: Sequence[str]) ->
         len(inputs),
         np.array([register_of[expression] for expression in expressions], dtype=np.int64),
     )
-
-
-def evaluate(expression: Expression, values: Mapping[str, float]) -> float:
-    """Return the value at one point. This needs no kernel, so it suits design time."""
-    result = substitute(expression, values)
-    for node in walk([result]):
-        if node.op is Op.NAME:
-            raise DesignError(f"no value is given for {node.name!r}")
-    return result.value
 
 
 def _input_register(name: str, inputs: Sequence[str]) -> int:

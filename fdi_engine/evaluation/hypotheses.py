@@ -1,0 +1,107 @@
+"""A hypothesis for each fault of a plant that is given by equations."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from fdi_engine.arrays import Matrix, State, Vector, floats
+from fdi_engine.errors import DesignError
+from fdi_engine.nonlinear.analysis import reaching_faults, step_signatures
+from fdi_engine.nonlinear.extended_kalman import design_filter
+from fdi_engine.nonlinear.hypotheses import hypotheses_for
+from fdi_engine.nonlinear.system import NonlinearSystem
+from fdi_engine.nonlinear.watch import MISFIT, SINCE, SIZE, Memory, Report, initial_memory, watch
+from fdi_engine.spec.kinds import DetectorSpec
+from fdi_engine.spec.section import Window
+from fdi_engine.stage import Block, Context, Detector, Diagnosis, Evidence, Reading, Statistic
+
+_ALIKE = 0.995  # signatures that correlate more than this cannot be told apart
+_CREPT = 2.0  # tolerances
+
+
+class HypothesesSpec(DetectorSpec):
+    """Weighs a step in each sensor, actuator and marked parameter, and a drift in each sensor."""
+
+    window: Annotated[Window, Field(ge=10)] = 1000
+    """Samples for which a suspicion is kept. A longer window finds smaller faults."""
+    onsets: Annotated[int, Field(ge=4, le=64)] = 12
+    """How many onsets are weighed for each hypothesis. Time and memory grow with it."""
+
+    def build(self, context: Context) -> Detector:
+        return HypothesisDetector(self, context)
+
+
+class HypothesisDetector(Detector):
+    def __init__(self, options: HypothesesSpec, context: Context) -> None:
+        self._options = options
+        self._system = system = context.model_of(NonlinearSystem, "equations")
+        faults = {f: context.faults[f] for f in reaching_faults(system) if f in context.faults}
+        if not faults:
+            raise DesignError("every fault of the model is ignored, so there is nothing to weigh")
+        self._names = list(faults)
+        self._filter = design_filter(system, context)
+        self._hypotheses = hypotheses_for(system, faults)
+        self._work = self._filter.workspace()
+        rows = max(len(system.states), len(system.outputs))
+        lanes = len(self._hypotheses.faults) * options.onsets
+        self._scratch = np.zeros((rows, lanes))
+        self._found = np.zeros((2, 2, len(faults)))
+        self._nominal = floats([p.value for p in system.uncertain.values()])
+        self._margins = floats([p.margin for p in system.uncertain.values()])
+
+        threshold = float(special.chdtri(1, context.tail_probability(lanes, options.window)))
+        self.statistics = tuple(Statistic(f, threshold, [f], self._names) for f in faults)
+        if system.uncertain:
+            message = "A parameter has crept far out of its tolerance: see the estimates"
+            self.statistics += (Statistic("creep", _CREPT, (), faults, "warning", message),)
+        self.predicts = tuple(system.outputs)
+        self.suspects = tuple((name,) for name in faults)
+        self.estimated = tuple(faults.values())
+        self.readings = tuple(Reading("estimate", n, p.unit) for n, p in system.uncertain.items())
+
+    def initial_state(self) -> State:
+        return initial_memory(self._filter, self._hypotheses, self._options.onsets)
+
+    def run(self, block: Block, state: State, thresholds: Vector) -> Evidence:
+        rows, faults = len(block.values), len(self._names)
+        report = Report(
+            likelihoods=np.empty((rows, faults)),
+            parameters=np.empty((rows, len(self.readings))),
+            expected=np.empty((rows, len(self.predicts))),
+            verdicts=np.empty((4, rows, faults + 1)),
+        )
+        watch(
+            self._filter, self._hypotheses, self._options.window, thresholds[:faults], self._work,
+            self._scratch, self._found, block.values, block.segments, Memory(**state), report,
+        )  # fmt: skip
+        statistics, parameters, _, verdicts = report
+        sizes, ages = (verdicts[i, :, :faults].copy() for i in (SIZE, SINCE))
+        diagnosis = Diagnosis(verdicts[0, :, -1] >= 0, verdicts[MISFIT], sizes, ages)
+        if not self.readings:
+            return Evidence(statistics, diagnosis)
+        creep = (abs(parameters - self._nominal) / self._margins).max(axis=1, keepdims=True)
+        return Evidence(np.concatenate([statistics, creep], axis=1), diagnosis, parameters)
+
+    def smallest_detectable(self, thresholds: Vector) -> Mapping[str, float]:
+        with np.errstate(divide="ignore"):
+            sizes = np.sqrt(thresholds[: len(self._names)] / np.diag(self._overlaps))
+        return dict(zip(self._names, sizes.tolist(), strict=True))
+
+    def tells_apart(self, first: str, second: str) -> bool:
+        if first not in self._names or second not in self._names:
+            return False
+        i, j = self._names.index(first), self._names.index(second)
+        overlap, signs = self._overlaps[i, j], self.estimated[i].sign * self.estimated[j].sign
+        alike = _ALIKE * np.sqrt(self._overlaps[i, i] * self._overlaps[j, j])
+        return bool((signs * overlap if signs else abs(overlap)) <= alike)
+
+    @cached_property
+    def _overlaps(self) -> Matrix:
+        # Onsets leave the window in groups, so only half of it can be counted on.
+        rows = self._options.window // 2
+        signatures = step_signatures(self._system, self._filter, self._names, rows)
+        return signatures.T @ signatures

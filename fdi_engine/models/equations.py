@@ -1,0 +1,80 @@
+"""A nonlinear plant, written as state and output equations."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from fdi_engine.errors import DesignError, suggest
+from fdi_engine.expressions import Expression, names_in, variable
+from fdi_engine.expressions.declarations import Declarations, Scope
+from fdi_engine.nonlinear.system import NonlinearSystem, StateEquation
+from fdi_engine.spec.kinds import ModelSpec
+from fdi_engine.spec.section import Name, NonNegative, Positive, Section
+from fdi_engine.stage import Context
+
+MAX_STATES = 30
+
+
+class StateSpec(Section):
+    """One state. A bare expression is short for its `rate`."""
+
+    rate: str
+    """Its time derivative, from states, inputs, parameters and definitions."""
+    noise: NonNegative = 0.0
+    """Standard deviation of the error of `rate`, which is drawn anew for each sample."""
+    spread: Positive | None = None
+    """Standard deviation of its first value around the operating point. Wide by default."""
+
+
+def _bare_rate(data: Any) -> Any:
+    return data if isinstance(data, dict | StateSpec) else {"rate": data}
+
+
+class Equations(ModelSpec, Declarations):
+    """dx/dt = f(x, u, parameters) and y = h(x, u, parameters)."""
+
+    states: dict[Name, Annotated[StateSpec, BeforeValidator(_bare_rate)]] = Field(
+        min_length=1, max_length=MAX_STATES
+    )
+    outputs: dict[Name, str] = Field(default_factory=dict)
+    """What each sensor reads. One that has the name of a state reads that state."""
+    wander: Positive | None = None
+    """Seconds in which a healthy parameter may move by its tolerance; by default 10⁶ periods."""
+
+    def build(self, context: Context) -> NonlinearSystem:
+        spec = context.spec
+        for name in self.states.keys() & spec.inputs:
+            raise DesignError(f"{name!r} is already an input", below=("states", name))
+        scope = Scope(self, [*self.states, *spec.inputs])
+        outputs = self._outputs(context, scope)
+        states = {}
+        for name, state in self.states.items():
+            sensor_noise = (spec.signals[name].noise or 0.0) if name in outputs else 0.0
+            wide = max(abs(scope.operating_point[name]), 1.0, 1e3 * sensor_noise)
+            rate = scope.read(state.rate, "states", name, "rate")
+            states[name] = StateEquation(rate, state.noise, state.spread or wide)
+        used = names_in(*outputs.values(), *(state.rate for state in states.values()))
+        for name, parameter in self.parameters.items():
+            if (parameter.fault or parameter.tolerance) and name not in used:
+                raise DesignError("no equation uses it", below=("parameters", name))
+        return NonlinearSystem(
+            states=states,
+            outputs=outputs,
+            inputs=tuple(name for name in spec.inputs if name in used),
+            parameters=self.parameters,
+            operating_point=scope.operating_point,
+            noise={name: signal.noise or 0.0 for name, signal in spec.signals.items()},
+            period=spec.period,
+            wander=self.wander or 1e6 * spec.period,
+        )
+
+    def _outputs(self, context: Context, scope: Scope) -> dict[str, Expression]:
+        sensors = context.spec.outputs
+        for name in self.outputs.keys() - sensors:
+            problem = f"not a signal with `role: output`; {suggest(name, sensors)}"
+            raise DesignError(problem, below=("outputs", name))
+        outputs = {name: variable(name) for name in sensors if name in self.states}
+        outputs |= {name: scope.read(text, "outputs", name) for name, text in self.outputs.items()}
+        if not outputs:
+            raise DesignError(f"needs `outputs`: an equation for one of {', '.join(sensors)}")
+        return {name: outputs[name] for name in sensors if name in outputs}

@@ -1,0 +1,1 @@
+"""Plants given by equations: their filter, and the fault hypotheses that run beside it."""

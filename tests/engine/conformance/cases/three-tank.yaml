@@ -1,0 +1,3 @@
+plant: three-tank
+duration: 600
+fault: component:leak3
