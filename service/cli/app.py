@@ -4,6 +4,8 @@ Every command module is imported for `fdi --help`, so each imports the numerics,
 the web stack only inside its function.
 """
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated, NoReturn
@@ -12,7 +14,7 @@ import typer
 
 from fdi_engine.errors import FdiError
 from plant_simulators import SimulationError
-from service.cli import check, example, schema, simulate
+from service.cli import check, example, fit, replay, schema, simulate
 from service.errors import UserError
 
 MISTAKE_STATUS = 2
@@ -25,7 +27,9 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(fit.fit)
 app.command()(check.check)
+app.command()(replay.replay)
 app.command()(simulate.simulate)
 app.command()(example.example)
 app.command()(schema.schema)
@@ -58,6 +62,7 @@ def main(arguments: list[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A signal's name may not fit the terminal's encoding.
         sys.stdout.reconfigure(errors="backslashreplace")
+    atexit.register(gc.freeze)  # sweeping up numba's objects at exit would take half a second
     try:
         app(arguments, prog_name="fdi")
     except (UserError, FdiError, SimulationError) as mistake:

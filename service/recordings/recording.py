@@ -176,7 +176,7 @@ class Recording:
                     self._note_steps_back(block, np.diff(t, prepend=last) * direction)
                     last = t[-1]
             else:
-                t = np.arange(done, done + len(block.lines), dtype=np.float64) * period
+                t = np.round(np.arange(done, done + len(block.lines), dtype=float) * period, 9)
                 done += len(t)
             read = zip(*(reader.read(block) for reader in readers), strict=True)
             values, bad = (np.column_stack(parts) for parts in read)
