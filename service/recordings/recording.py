@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from fdi_engine.arrays import floats
 from fdi_engine.errors import suggest
 from service.errors import UserError
 from service.recordings.cells import Kind, fold, split_unit
@@ -176,7 +177,7 @@ class Recording:
                     self._note_steps_back(block, np.diff(t, prepend=last) * direction)
                     last = t[-1]
             else:
-                t = np.round(np.arange(done, done + len(block.lines), dtype=float) * period, 9)
+                t = floats(np.arange(done, done + len(block.lines)) * period).round(9)
                 done += len(t)
             read = zip(*(reader.read(block) for reader in readers), strict=True)
             values, bad = (np.column_stack(parts) for parts in read)

@@ -5,6 +5,7 @@ import gzip
 import html
 import json
 import re
+from collections.abc import Iterator
 from importlib import resources
 from typing import Any
 
@@ -20,7 +21,7 @@ from service.streams.group import Rows
 Json = dict[str, Any]
 Key = tuple[str, str]  # what a curve shows, and of what
 
-_MOST_VALUES = 150_000  # over all curves, at the least number of points
+_MOST_VALUES = 200_000  # over all curves
 _FEWEST_POINTS, _MOST_POINTS = 800, 4000
 _CURVES_IN_A_CHART = 8
 _STATISTICS_IN_A_CARD = 6
@@ -42,10 +43,10 @@ class Page:
         curves: dict[Key, Any] = {("alarm", ""): result.alarm}
         if labels is not None:
             curves["label", ""] = labels
-        curves |= {
-            ("measured", n): v for n, v in zip(self._spec.signals, rows.values.T, strict=True)
-        }
-        curves |= {("expected", name): values for name, values in result.expected.items()}
+        curves |= {("measured", n): rows.values[:, i] for i, n in enumerate(self._spec.signals)}
+        for name, values in result.expected.items():
+            curves["expected", name] = values
+            curves["difference", name] = curves["measured", name] - values
         for name, values in result.statistics.items():
             curves["statistic", name] = values / result.thresholds[name]
         for reading, values in result.readings.items():
@@ -96,12 +97,18 @@ class Page:
             band = {"high": _numbers(high)} if curves.rows_per_point > 1 else {}
             return {"name": label or kind, "low": _numbers(low), **band}
 
-        def signal_chart(name: str) -> Json:
+        def signal_charts(name: str) -> Iterator[Json]:
             signal = self._spec.signals[name]
             shown = [curve(k, name) for k in ("measured", "expected") if (k, name) in columns]
             about = [signal.description or signal.role, "suspected" if name in suspected else ""]
             about_text = ", ".join(filter(None, about))
-            return {"title": name, "about": about_text, "unit": signal.unit, "curves": shown}
+            chart = {"title": name, "about": about_text, "unit": signal.unit, "curves": shown}
+            yield chart
+            if name in suspected and ("difference", name) in columns:
+                yield chart | {
+                    "about": "measured − expected",
+                    "curves": [curve("difference", name)],
+                }
 
         def detector_chart(detector: str) -> Json:
             names = [n for k, n in columns if k == "statistic" and n.split("/")[0] == detector]
@@ -127,11 +134,11 @@ class Page:
             "troubles": [[alarm["raised_at"], alarm["cleared_at"]] for alarm in troubles],
             "sections": {
                 "statistics": [detector_chart(name) for name in self._spec.detectors],
+                "signals": [chart for name in signals for chart in signal_charts(name)],
                 "estimates": [
                     {"title": name, "about": "", "unit": unit, "curves": [curve("estimate", name)]}
                     for name, unit in self._units.items()
                 ],
-                "signals": [signal_chart(name) for name in signals],
             },
         }
 

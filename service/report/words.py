@@ -3,7 +3,16 @@
 import datetime
 
 _FIRST_EPOCH, _LAST_EPOCH = 3e8, 1e10  # 1979 to 2286: no recording runs for ten years from zero
-_UNITS = ((86_400, "d"), (3600, "h"), (60, "min"), (1, "s"), (1e-3, "ms"), (1e-6, "µs"))
+# From how many seconds on each is used, its size, and its name.
+_UNITS = (
+    (259_200, 86_400, "d"),
+    (10_800, 3600, "h"),
+    (600, 60, "min"),
+    (1, 1, "s"),
+    (1e-3, 1e-3, "ms"),
+    (1e-9, 1e-6, "µs"),
+    (0, 1, "s"),
+)
 
 
 def counted(count: int, noun: str) -> str:
@@ -25,9 +34,7 @@ def share(value: float | None) -> str:
 
 
 def duration(seconds: float) -> str:
-    size, unit = next(
-        ((s, u) for s, u in _UNITS if abs(seconds) >= (2 * s if s > 1 else s)), (1, "s")
-    )
+    _, size, unit = next(row for row in _UNITS if abs(seconds) >= row[0])
     return amount(seconds / size, unit)
 
 

@@ -63,5 +63,5 @@ def test_a_browser_draws_every_chart(page, program, tmp_path):
     flags += [f"--user-data-dir={tmp_path}/profile", "--virtual-time-budget=60000", "--dump-dom"]
     command = [program("chromium"), *flags, (tmp_path / "report.html").as_uri()]
     shown = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert shown.count('<div class="js-plotly-plot">') == 5
+    assert shown.count('<div class="js-plotly-plot">') == 6
     assert 'data-unformatted="expected"' in shown
