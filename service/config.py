@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Field, SecretStr
 from fdi_engine.errors import suggest
 from fdi_engine.spec import document
 from fdi_engine.spec.section import Positive, Section, invalid
+from service.decode.source import Source, StreamKey
 from service.errors import UserError
 from service.mqtt.broker import Broker, Version
 
@@ -79,6 +80,11 @@ class Settings(HttpSettings, MqttSettings):
     format: Literal[1] = 1
     monitors: Path = Path("monitors")
     data: Path = Path("fdi-data")
+    sources: tuple[Source, ...] = ()
+    expected: tuple[StreamKey, ...] = ()
+    """Streams, as `MONITOR/STREAM`, that raise an alarm even if they never send a sample."""
+    silence: Positive | None = None
+    """Seconds without samples that raise an alarm. By default 60, or more for a slow monitor."""
     journal_days: Positive = 7
     alarm_days: Positive = 365
     store_megabytes: Annotated[float, Field(ge=1)] = 2048
@@ -125,6 +131,8 @@ def check_exposure(settings: Settings) -> None:
         raise UserError(
             "the embedded broker needs both mqtt_username and mqtt_password, or neither"
         )
+    if settings.mqtt_password and settings.mqtt_password.get_secret_value().startswith("$2"):
+        raise UserError("the embedded broker would take an mqtt_password starting $2 for a hash")
     if not (is_loopback(settings.mqtt_host) or settings.mqtt_password):
         if not settings.insecure:
             raise UserError(

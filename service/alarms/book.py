@@ -3,8 +3,7 @@
 import math
 
 from service.alarms.alarm import Alarm, Cause, Change, Event, Finding, Json, Severity, alarm_id
-from service.errors import UserError
-from service.runtime.facade import ConflictError
+from service.errors import ConflictError, UserError
 
 MOST_SHELVED_SECONDS = 30 * 86_400
 # Beyond this many, the oldest that has returned unacknowledged is closed.

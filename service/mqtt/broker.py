@@ -1,9 +1,10 @@
 """Where a broker is and how to log in, and a paho client that is set up to do so."""
 
+import socket
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Literal, Self
+from typing import Any, Literal, Self
 from urllib.parse import unquote, urlsplit
 
 from paho.mqtt.client import Client
@@ -15,6 +16,10 @@ from service.errors import UserError
 
 Version = Literal["3.1.1", "5"]
 
+# Retained once a service has subscribed: from then on the broker keeps samples for it.
+ANNOUNCEMENT = "fdi/service"
+
+WINDOW = 20  # messages of ours in flight: what a broker takes by default
 HUNG_UP = (
     "closed the connection without an answer: check mqtt:// against mqtts://, the client"
     " certificate and mqtt_version"
@@ -94,12 +99,14 @@ class Broker:
             manual_ack=session is not None,
             reconnect_on_failure=session is None,
         )
+        client.max_inflight_messages = WINDOW
+        client.on_socket_open = _send_at_once
         if self.tls:
             client.tls_set_context(self.tls)
         if self.username:
             client.username_pw_set(self.username, self.password)
         if modern and session:
-            kept = Properties(PacketTypes.CONNECT)
+            kept = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             kept.SessionExpiryInterval = _SESSION_EXPIRY
             kept.ReceiveMaximum = _RECEIVE_MAXIMUM
             client.connect_async(
@@ -108,6 +115,10 @@ class Broker:
         else:
             client.connect_async(self.host, self.port, _KEEPALIVE)
         return client
+
+
+def _send_at_once(_: Client, __: object, link: Any) -> None:
+    link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
 def _tls_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SSLContext:

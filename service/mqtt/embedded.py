@@ -2,7 +2,6 @@
 
 import json
 import logging
-import os
 import subprocess
 import sys
 import threading
@@ -116,7 +115,7 @@ class EmbeddedBroker:
                 return "stopped"
             # In a session of its own, Ctrl-C does not reach it before the service has finished.
             self._process = process = subprocess.Popen(
-                [os.fspath(word) for word in command],
+                [str(word) for word in command],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,

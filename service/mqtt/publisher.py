@@ -1,5 +1,6 @@
 """Sends a recording to a stream, at its own pace or as fast as the broker takes it."""
 
+import logging
 import math
 import threading
 import time
@@ -13,11 +14,13 @@ from paho.mqtt.client import Client
 from paho.mqtt.reasoncodes import ReasonCode
 
 from service.errors import UserError
-from service.mqtt.broker import HUNG_UP, Broker
+from service.mqtt.broker import ANNOUNCEMENT, HUNG_UP, WINDOW, Broker
 from service.recordings.chunk import Chunk
 
-_WINDOW = 20  # messages in flight
+log = logging.getLogger(__name__)
+
 _PATIENCE = 60.0  # seconds without an answer before giving up
+_START_UP = 5.0  # seconds to wait for a broker, then for a service, that may just be starting
 _SHORTEST_WAIT = 0.02  # seconds; rows that fall due sooner than this share a message
 _MOST_ROWS, _MOST_VALUES = 500, 20_000  # in one message
 
@@ -28,7 +31,6 @@ class Publisher:
     def __init__(self, broker: Broker, patience: float = _PATIENCE) -> None:
         self._broker, self._patience = broker, patience
         self._client = broker.client()
-        self._client.max_inflight_messages = _WINDOW
         self._client.reconnect_delay_set(1, 2)
         self._client.on_connect = self._on_connect
         self._client.on_disconnect = self._on_disconnect
@@ -39,12 +41,7 @@ class Publisher:
         self._refusal: str | None = None
 
     def __enter__(self) -> Self:
-        try:
-            self._client.reconnect()
-        except OSError as failure:
-            hint = "" if self._broker.tls else "; is `fdi serve` or your broker running?"
-            cause = failure.strerror or failure
-            raise UserError(f"cannot reach {self._broker}: {cause}{hint}") from None
+        self._dial()
         self._client.loop_start()
         try:
             self._wait(most_unanswered=0)
@@ -63,10 +60,31 @@ class Publisher:
             self._close()
 
     def send(self, topic: str, payload: bytes) -> None:
-        self._wait(most_unanswered=_WINDOW - 1)
+        self._wait(most_unanswered=WINDOW - 1)
         with self._changed:
             self._unanswered += 1
         self._client.publish(topic, payload, qos=1)
+
+    def finds_service(self) -> bool:
+        """Wait a little for the sign that a service has subscribed at this broker."""
+        announced = threading.Event()
+        self._client.on_message = lambda *_: announced.set()
+        self._client.subscribe(ANNOUNCEMENT)
+        return announced.wait(_START_UP)
+
+    def _dial(self) -> None:
+        deadline = time.monotonic() + _START_UP
+        while True:
+            try:
+                self._client.reconnect()
+                return
+            except OSError as failure:
+                absent = isinstance(failure, ConnectionRefusedError)
+                if not absent or time.monotonic() > deadline:
+                    hint = "; is `fdi serve` or your broker running?" if absent else ""
+                    cause = failure.strerror or failure
+                    raise UserError(f"cannot reach {self._broker}: {cause}{hint}") from None
+            time.sleep(0.1)
 
     def _wait(self, most_unanswered: int) -> None:
         with self._changed:
@@ -126,6 +144,8 @@ def publish_chunks(
     most = batch or max(1, min(_MOST_ROWS, _MOST_VALUES // len(names)))
     sent = 0
     with Publisher(broker) as publisher:
+        if not publisher.finds_service():
+            log.warning("no service has subscribed at %s, so the samples may go unheard", broker)
         for rows in _paced(chunks, speed, most, fixed=batch is not None):
             for payload in payloads(names, rows):
                 publisher.send(topic, payload)
@@ -136,7 +156,7 @@ def publish_chunks(
 def samples_topic(to: str) -> str:
     monitor, slash, stream = to.partition("/")
     if not (monitor and slash and stream) or any(
-        c in "/+#" or c.isspace() for c in monitor + stream
+        c in "/+# " or not c.isprintable() for c in monitor + stream
     ):
         raise UserError(f"--to: give MONITOR/STREAM, with no blank, + or #, not {to!r}")
     return f"fdi/{monitor}/{stream}/samples"
@@ -158,7 +178,7 @@ def payloads(names: Sequence[str], rows: Chunk) -> Iterator[bytes]:
     edges = np.flatnonzero((present[1:] != present[:-1]).any(axis=1)) + 1
     for start, stop in zip([0, *edges], [*edges, len(rows.t)], strict=True):
         columns = {"t": rows.t[start:stop].tolist()}
-        for column in np.flatnonzero(present[start]):
+        for column in np.flatnonzero(present[start]).tolist():
             columns[names[column]] = rows.values[start:stop, column].tolist()
         single = stop - start == 1
         yield msgspec.json.encode({k: v[0] for k, v in columns.items()} if single else columns)

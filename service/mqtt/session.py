@@ -19,13 +19,12 @@ from typing import Any, NamedTuple
 from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
-from service.mqtt.broker import HUNG_UP, Broker
+from service.mqtt.broker import ANNOUNCEMENT, HUNG_UP, WINDOW, Broker
 
 log = logging.getLogger(__name__)
 
 _BATCH_MESSAGES = 256
 _BATCH_BYTES = 1 << 20
-_PUBLISH_WINDOW = 20  # what a broker takes in flight by default
 _FIRST_RETRY, _LAST_RETRY = 0.25, 5.0  # seconds
 
 
@@ -40,23 +39,32 @@ class Message(NamedTuple):
 class Session:
     """Subscribes, reconnects and publishes. Only `wake` may be called from another thread.
 
-    `pause` is the least time to stay away after a lost connection.
+    `pause` is the least time to stay away after a lost connection. `earlier` holds the filters that
+    this session had in other runs, if it had any: the broker keeps them until they are cancelled.
     """
 
     def __init__(
-        self, broker: Broker, name: str, filters: Sequence[str], *, pause: float = 0.0
+        self,
+        broker: Broker,
+        name: str,
+        filters: Sequence[str],
+        *,
+        pause: float = 0.0,
+        earlier: Sequence[str] = (),
     ) -> None:
         self.broker = broker
         self.problem: str | None = f"not yet connected to {broker}"  # None while subscribed
         self.connections = 0
         self.sessions_lost = 0
         self._name, self._filters, self._pause = name, list(filters), pause
+        self._obsolete = [topic for topic in earlier if topic not in filters]
+        self._known = bool(earlier)
         self._client: Client | None = None
         self._attempt: Future[Client] | None = None
         self._link: Any = None  # the client's socket, which paho forgets when it closes it
-        self._accepted = False
-        self._refusal = ""
-        self._retry_at, self._retry_after = 0.0, _FIRST_RETRY
+        self._farewell = ""  # what to report if the connection ends
+        self._retry_at = time.monotonic() + (pause if earlier else 0.0)
+        self._retry_after = _FIRST_RETRY
         self._messages: list[Message] = []
         self._in_flight: dict[int, object] = {}
         self._delivered: list[Any] = []
@@ -68,7 +76,7 @@ class Session:
     @property
     def room(self) -> int:
         """How many more messages `publish` takes now."""
-        return _PUBLISH_WINDOW - len(self._in_flight) if self._accepted else 0
+        return WINDOW - len(self._in_flight) if self.problem is None else 0
 
     @property
     def in_flight(self) -> int:
@@ -76,19 +84,16 @@ class Session:
 
     def poll(self, timeout: float) -> list[Message]:
         """Send what is queued, wait at most `timeout`, and return the messages that are there."""
-        client = self._client or self._connect()
-        if client is None:
-            self._wait(timeout)
-            return []
-        client.loop_misc()
-        self.flush()
-        link = client.socket()
-        if link is not None and (_buffered(link) or self._wait(timeout)):
-            self._read(client)
-        if client.socket() is None:
-            self._drop(f"lost the connection to {self.broker}" if self._accepted else self._refusal)
+        self._step(0 if self._messages else timeout)
         messages, self._messages = self._messages, []
         return messages
+
+    def establish(self, patience: float) -> None:
+        """Make one attempt to subscribe. Messages that come meanwhile wait for `poll`."""
+        deadline, waiting = time.monotonic() + patience, self.problem
+        while self.problem == waiting and not self._messages and time.monotonic() < deadline:
+            self._step(0.05)
+        self.flush()
 
     def acknowledge(self, messages: Iterable[Message]) -> None:
         """Tell the broker that these are safe. Pass them in the order of their arrival."""
@@ -129,6 +134,19 @@ class Session:
         self._woken.close()
         self._waker.close()
 
+    def _step(self, timeout: float) -> None:
+        client = self._client or self._connect()
+        if client is None:
+            self._wait(timeout)
+            return
+        client.loop_misc()
+        self.flush()
+        link = client.socket()
+        if link is not None and (_buffered(link) or self._wait(timeout)):
+            self._read(client)
+        if client.socket() is None:
+            self._drop(self._farewell)
+
     def _wait(self, timeout: float) -> bool:
         """Wait for the broker or for `wake`, and say whether there is something to read."""
         link = self._client and self._client.socket()
@@ -167,17 +185,15 @@ class Session:
             else:
                 self._link = self._client.socket()
                 self._selector.register(self._link, selectors.EVENT_READ)
-                self._refusal = f"{self.broker} {HUNG_UP}"
+                self._farewell = f"{self.broker} {HUNG_UP}"
         return self._client
 
     def _dial(self, attempt: Future[Client]) -> None:
         client = self.broker.client(self._name)
-        client.max_inflight_messages = _PUBLISH_WINDOW
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
         client.on_publish = self._on_publish
-        client.on_socket_open = _send_at_once
         # With this callback set, paho queues its packets and leaves the writing to `flush`.
         client.on_socket_register_write = lambda *_: None
         try:
@@ -193,7 +209,7 @@ class Session:
             self._selector.unregister(self._link)
             self._link.close()
             delay = max(delay, self._pause)
-        self._client, self._accepted = None, False
+        self._client = None
         self._in_flight.clear()
         self._retry_at = time.monotonic() + delay
         self._retry_after = min(2 * self._retry_after, _LAST_RETRY)
@@ -205,31 +221,35 @@ class Session:
         self, client: Client, _: object, flags: ConnectFlags, code: ReasonCode, __: object
     ) -> None:
         if code.is_failure:
-            self._refusal = f"{self.broker} refused the connection: {code}"
+            self._farewell = f"{self.broker} refused the connection: {code}"
             return
-        if self.connections and not flags.session_present:
+        if self._known and not flags.session_present:
             self.sessions_lost += 1
             log.warning(
                 "%s has forgotten the session, and with it any queued samples: turn on its"
                 " persistence",
                 self.broker,
             )
-        self._accepted = True
+        self._known = True
+        self._farewell = f"lost the connection to {self.broker}"
         self.connections += 1
+        if self._obsolete:
+            client.unsubscribe(self._obsolete)
         client.subscribe([(topic, 1) for topic in self._filters])
 
     def _on_subscribe(
-        self, _: Client, __: object, ___: int, codes: list[ReasonCode], ____: object
+        self, client: Client, _: object, __: int, codes: list[ReasonCode], ___: object
     ) -> None:
         granted = dict(zip(self._filters, codes, strict=False))
         if refused := [topic for topic, code in granted.items() if code.is_failure]:
-            self.problem = f"{self.broker} refused the subscription to {', '.join(refused)}"
-            log.error("%s", self.problem)
+            self._farewell = f"{self.broker} refused the subscription to {', '.join(refused)}"
+            client.disconnect()
             return
         for topic, code in granted.items():
             if code.value == 0:
                 log.warning("%s grants only QoS 0 for %s: samples can be lost", self.broker, topic)
         self.problem, self._retry_after = None, _FIRST_RETRY
+        self.publish(ANNOUNCEMENT, b'{"subscribed":true}', None, retain=True)
         log.info("subscribed at %s", self.broker)
 
     def _on_message(self, client: Client, _: object, message: MQTTMessage) -> None:
@@ -238,20 +258,18 @@ class Session:
         except UnicodeDecodeError:
             topic = "\N{REPLACEMENT CHARACTER}"
         receipt = (client, message.mid, message.qos)
-        self._messages.append(Message(topic, message.payload, message.retain, message.dup, receipt))
+        payload = bytes(message.payload)
+        self._messages.append(Message(topic, payload, message.retain, message.dup, receipt))
 
     def _on_publish(
         self, _: Client, __: object, number: int, code: ReasonCode, ___: object
     ) -> None:
         if code.is_failure:
             log.error("%s refused a message: %s", self.broker, code)
-        self._delivered.append(self._in_flight.pop(number, None))
+        if (ticket := self._in_flight.pop(number, None)) is not None:
+            self._delivered.append(ticket)
 
 
 def _buffered(link: object) -> bool:
     """TLS may hold decrypted bytes that the selector cannot see."""
     return isinstance(link, ssl.SSLSocket) and link.pending() > 0
-
-
-def _send_at_once(_: Client, __: object, link: Any) -> None:
-    link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -1,29 +1,16 @@
 """What HTTP and the metrics may ask of a running service.
 
 Every method may block and may be called from any thread. A mistake is a `UserError` or an
-`FdiError`; the subclasses below call for their own HTTP status. Times named `t`, `since`, `until`,
-`start` and `end` are seconds on the stream's sample clock, and `at` is Unix time.
+`FdiError`; the subclasses in `service.errors` call for their own HTTP status. Times named `t`,
+`since`, `until`, `start` and `end` are seconds on the stream's sample clock, and `at` is Unix
+time.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol
 
-from service.errors import UserError
-
 Json = dict[str, Any]
-
-
-class NotFoundError(UserError):
-    """There is no such monitor, stream, alarm or job."""
-
-
-class ConflictError(UserError):
-    """The request is sound, but not in the present state."""
-
-
-class UnavailableError(UserError):
-    """The service cannot do it now, as when the disk is full."""
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from service.alarms.book import act_on_closed
 from service.decode import limits
 from service.decode.message import DecodeError, Message, check_name
 from service.decode.samples import read_table
-from service.runtime.facade import NotFoundError
+from service.errors import NotFoundError
 from service.streams import description, watch
 from service.streams.group import Group, Observer
 from service.streams.stream import Saved, Stream
