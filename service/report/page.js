@@ -69,6 +69,11 @@ const shades = [
 if (!labelled.length) document.querySelector(".key.label").remove();
 if (!data.troubles.length) document.querySelector(".key.data").remove();
 
+function ratioRange(lines) {
+  const peak = lines.flatMap((trace) => trace.y).reduce((a, b) => Math.max(a, b), 2);
+  return [Math.log10(LOWEST_RATIO) - 0.1, Math.log10(peak) + 0.15];
+}
+
 let range = whole;
 const plots = new Map(); // element to chart
 const visible = new Set();
@@ -92,7 +97,7 @@ function draw(element) {
     yaxis: { range: [0, 1], visible: false, fixedrange: true },
     yaxis2: {
       overlaying: "y", side: "left", tickmode: "auto", fixedrange: true, zeroline: false, gridcolor: "#0000000f", title: { text: plain(chart.unit ?? "") },
-      ...(chart.ratio ? { type: "log", nticks: 6, minorloglabels: "none", autorangeoptions: { include: [0.1, 2] } } : { exponentformat: "e" }),
+      ...(chart.ratio ? { type: "log", nticks: 6, minorloglabels: "none", range: ratioRange(lines) } : { exponentformat: "e" }),
     },
     shapes: chart.ratio ? [threshold] : [],
   };

@@ -22,7 +22,7 @@ Json = dict[str, Any]
 Key = tuple[str, str]  # what a curve shows, and of what
 
 _MOST_VALUES = 200_000  # over all curves
-_FEWEST_POINTS, _MOST_POINTS = 800, 4000
+_FEWEST_POINTS, _MOST_POINTS = 800, 3000
 _CURVES_IN_A_CHART = 8
 _STATISTICS_IN_A_CARD = 6
 _MOST_SPANS = 500
@@ -63,7 +63,7 @@ class Page:
         assert self._trace is not None
         curves = self._trace.curves()
         resolution = (
-            f"A band spans the lowest and the highest of {curves.rows_per_point:,} periods; "
+            f"Each point shows the extremes of {curves.rows_per_point:,} periods; "
             "around the first alarms, every sample is kept. "
         )
         alarms = summary["alarms"]
@@ -94,8 +94,10 @@ class Page:
 
         def curve(kind: str, name: str, label: str = "") -> Json:
             low, high = curves.low[:, columns[kind, name]], curves.high[:, columns[kind, name]]
+            if kind == "statistic":  # only its peaks can raise an alarm
+                return {"name": label, "low": _numbers(high)}
             band = {"high": _numbers(high)} if curves.rows_per_point > 1 else {}
-            return {"name": label or kind, "low": _numbers(low), **band}
+            return {"name": kind, "low": _numbers(low), **band}
 
         def signal_charts(name: str) -> Iterator[Json]:
             signal = self._spec.signals[name]
@@ -146,7 +148,11 @@ class Page:
 def _card(alarm: Json) -> str:
     evidence = alarm["evidence"]
     estimates = [
-        (e["fault"], amount(e["size"], e["unit"]), "" if e["onset"] is None else moment(e["onset"]))
+        (
+            e["fault"],
+            amount(e["size"], e["unit"]),
+            "not known" if e["onset"] is None else moment(e["onset"]),
+        )
         for e in evidence["estimates"]
     ]
     fired = [statistic for statistic in evidence["statistics"] if statistic["fired"]]

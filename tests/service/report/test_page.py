@@ -52,7 +52,7 @@ def test_a_long_recording_gives_no_more_points_and_loses_no_spike(tmp_path):
     columns = rig.record(30_000, seed=3)
     columns["w"][23_456] = 99
     data = data_of(page_of(tmp_path, columns))
-    (chart,) = (chart for chart in data["sections"]["signals"] if chart["title"] == "w")
+    chart = next(chart for chart in data["sections"]["signals"] if chart["title"] == "w")
     assert len(data["t"]) < 5000
     assert max(chart["curves"][0]["high"]) == 99
 
