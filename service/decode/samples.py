@@ -13,6 +13,7 @@ import numpy as np
 from fdi_engine.arrays import Matrix
 from service.decode import limits
 from service.decode.message import DecodeError, quoted
+from service.decode.record import UNSAID
 from service.decode.stamps import seconds
 from service.decode.values import (
     ABSENT,
@@ -26,7 +27,6 @@ from service.decode.values import (
 _DEFAULT_PERIOD = 1.0
 # No deeper nesting than the limit fits into a message this short.
 _SHORT = 2 * limits.NESTING
-_UNSAID: Any = object()
 _NOT_PLAIN = (msgspec.DecodeError, UnicodeDecodeError)
 
 
@@ -88,11 +88,11 @@ def read_table(
     check_size(payload)
     document = parse_json(payload)
     rows, columns = _columns(document, signals)
-    stamps = columns.pop("t", [_UNSAID] * rows)
+    stamps = columns.pop("t", [UNSAID] * rows)
     numbers = {}
     for name, column in columns.items():
         try:
-            numbers[name] = [ABSENT if v is _UNSAID else reading(v, name) for v in column]
+            numbers[name] = [ABSENT if v is UNSAID else reading(v, name) for v in column]
         except DecodeError:
             if signals is not None:
                 raise
@@ -105,7 +105,7 @@ def read_table(
     table = np.full((rows, 1 + len(names)), ABSENT)
     step = period or _DEFAULT_PERIOD
     table[:, 0] = [
-        at - (rows - 1 - row) * step if stamp is _UNSAID else seconds(stamp, at)
+        at - (rows - 1 - row) * step if stamp is UNSAID else seconds(stamp, at)
         for row, stamp in enumerate(stamps)
     ]
     for position, name in enumerate(names, 1):
@@ -128,7 +128,7 @@ def _columns(document: Any, signals: Sequence[str] | None) -> tuple[int, dict[st
     _check_batch(len(samples), len(keys))
     arrays = [key for key in keys if samples is not document and isinstance(document[key], list)]
     if not arrays or (signals is None and "t" in present and "t" not in arrays):
-        return len(samples), {key: [s.get(key, _UNSAID) for s in samples] for key in keys}
+        return len(samples), {key: [s.get(key, UNSAID) for s in samples] for key in keys}
     rows = len(document[arrays[0]])
     _check_batch(rows, len(arrays))
     for key in keys if signals is not None else arrays:
