@@ -1,0 +1,1 @@
+"""The REST interface, over any implementation of the service's facade."""

@@ -1,0 +1,125 @@
+"""Routes for monitors."""
+
+from typing import Any, Literal
+
+from fastapi import APIRouter, Response
+
+from service.api import errors
+from service.api.parameters import (
+    ANONYMOUS,
+    PathName,
+    RawBody,
+    Running,
+    Shown,
+    WhoInQuery,
+    raw_body,
+)
+from service.errors import NotFoundError
+
+_FILE = raw_body(
+    "application/yaml", {}, "# A monitor file, such as `fdi example three-tank` prints"
+)
+
+router = APIRouter(tags=["monitors"])
+
+
+class YamlResponse(Response):
+    media_type = "application/yaml"
+
+
+class Signal(Shown):
+    role: Literal["input", "output"]
+    unit: str = ""
+    description: str = ""
+
+
+class Monitor(Shown):
+    name: str
+    description: str
+    period: float
+    signals: dict[str, Signal]
+    notes: list[str]
+    streams: int
+    """How many it serves."""
+
+
+class Monitors(Shown):
+    items: list[Monitor]
+
+
+class Signatures(Shown):
+    faults: list[str]
+    statistics: list[str]
+    thresholds: list[float]
+    matrix: list[list[float]]
+    """A row for each statistic, a column for each fault: 1 fires, 0.5 may fire, 0 is blind."""
+    undetectable: list[str]
+    groups: list[list[str]]
+    """The sets of faults that cannot be told apart."""
+    smallest: dict[str, float | None]
+    """The size of a lasting fault that just reaches a threshold."""
+    units: dict[str, str]
+
+
+class Reloaded(Shown):
+    added: list[str]
+    replaced: list[str]
+    removed: list[str]
+    errors: dict[str, str]
+    """By monitor. One whose file is invalid goes on as it was."""
+
+
+@router.get("/monitors", response_model=Monitors)
+def list_monitors(service: Running) -> Any:
+    return {"items": service.monitors()}
+
+
+@router.get("/monitors/{monitor}", response_model=Monitor)
+def get_monitor(service: Running, monitor: PathName) -> Any:
+    for found in service.monitors():
+        if found["name"] == monitor:
+            return found
+    raise NotFoundError(f"there is no monitor {monitor}")
+
+
+@router.put(
+    "/monitors/{monitor}",
+    response_model=Monitor,
+    response_description="Replaced.",
+    responses={201: {"model": Monitor, "description": "Added."}} | errors.responses(409),
+    openapi_extra=_FILE,
+)
+def put_monitor(
+    service: Running,
+    monitor: PathName,
+    body: RawBody,
+    response: Response,
+    who: WhoInQuery = ANONYMOUS,
+) -> Any:
+    """Add or replace a monitor and its file. An invalid one changes nothing."""
+    if service.put_monitor(monitor, body, who):
+        response.status_code = 201
+    return get_monitor(service, monitor)
+
+
+@router.delete("/monitors/{monitor}", status_code=204, responses=errors.responses(409))
+def remove_monitor(service: Running, monitor: PathName, who: WhoInQuery = ANONYMOUS) -> None:
+    """Remove a monitor and its file, and close its alarms. Its streams are still recorded."""
+    service.remove_monitor(monitor, who)
+
+
+@router.get("/monitors/{monitor}/file", response_class=YamlResponse)
+def get_monitor_file(service: Running, monitor: PathName) -> str:
+    return service.monitor_text(monitor)
+
+
+@router.get("/monitors/{monitor}/signatures", response_model=Signatures)
+def get_signatures(service: Running, monitor: PathName) -> Any:
+    """Which statistics each fault fires, and which faults cannot be told apart."""
+    return service.signatures(monitor)
+
+
+@router.post("/reload", response_model=Reloaded, responses=errors.responses(409))
+def reload_monitors(service: Running, who: WhoInQuery = ANONYMOUS) -> Any:
+    """Read the monitor files again."""
+    return service.reload_monitors(who)

@@ -1,0 +1,1 @@
+"""Prometheus metrics, collected when they are asked for."""
