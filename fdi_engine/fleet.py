@@ -95,7 +95,7 @@ class Fleet:
             readings += [item.readings for item in evidence]
             shown = _side_by_side([part for part in readings if part is not None])
             _keep_last(block.segments, shown, states["readings"]["last"])
-        return Result(assembly, self._ranking, block, statistics, shown, latched, ranked)
+        return Result(assembly, self._ranking, block, evidence, statistics, shown, latched, ranked)
 
     def latest(self, slot: int) -> dict[str, Any]:
         """Return the evidence on a stream's last sample, with `alarm`, `suspects`, `readings`."""

@@ -14,4 +14,5 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 
     Division by zero gives inf or NaN, so one stream's trouble cannot abort a call that serves many.
     """
-    return cast(Callable[P, R], numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
+    return cast(Callable[P, R], compiler(function))

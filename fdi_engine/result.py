@@ -11,7 +11,7 @@ from fdi_engine.assembly import Assembly
 from fdi_engine.isolation import explanation
 from fdi_engine.isolation.latch import Latched
 from fdi_engine.isolation.ranking import Ranked, Ranking
-from fdi_engine.stage import Block, Reading
+from fdi_engine.stage import Block, Evidence, Reading, Residuals
 
 
 @dataclass(repr=False, eq=False)
@@ -21,6 +21,7 @@ class Result:
     _assembly: Assembly
     _ranking: Ranking
     _block: Block
+    _evidence: list[Evidence]
     _statistics: Matrix
     _readings: Matrix | None
     _latched: Latched
@@ -84,11 +85,12 @@ class Result:
 
     @cached_property
     def expected(self) -> dict[str, Vector]:
-        """What each signal should have read, by the first residual that predicts it."""
+        """What each signal should have read, by the first stage that predicts it."""
         expected: dict[str, Vector] = {}
-        for name, residual in self._assembly.residuals.items():
-            if (values := self._block.residuals[name].expected) is not None:
-                expected = dict(zip(residual.predicts, values.T, strict=True)) | expected
+        outcomes: list[Residuals | Evidence] = [*self._block.residuals.values(), *self._evidence]
+        for stage, outcome in zip(self._assembly.stages.values(), outcomes, strict=True):
+            if outcome.expected is not None:
+                expected = dict(zip(stage.predicts, outcome.expected.T, strict=True)) | expected
         return expected
 
     @cached_property

@@ -83,6 +83,8 @@ class Model:
 
 
 class Stage(ABC):
+    predicts: tuple[str, ...] = ()
+    """The signals whose expected values it gives."""
     readings: tuple[Reading, ...] = ()
 
     @abstractmethod
@@ -96,8 +98,6 @@ class Residual(Stage):
     channels: tuple[str, ...]
     sensitivity: Mapping[str, Flags]
     """For each fault, the channels that it moves. A fault that is left out moves none."""
-    predicts: tuple[str, ...] = ()
-    """The signals whose expected values it gives."""
     members: Mapping[str, tuple[int, ...]] | None = None
     """In a bank, the channels of each member, which a detector tests on their own."""
     combinations: tuple[tuple[str, ...], ...] = ()
@@ -146,7 +146,7 @@ class Diagnosis(NamedTuple):
     The best explanation has 0, and those that cannot be told from it have at most 1.
     """
     sizes: Matrix
-    """Shape (rows, len(estimated)); NaN where not known."""
+    """Shape (rows, len(estimated)). NaN lets the last size stand; inf says that there is none."""
     ages: Matrix
     """Shape (rows, len(estimated)): samples since the onset; NaN where not known."""
 
@@ -158,6 +158,7 @@ class Evidence(NamedTuple):
     """Shape (rows, statistics)."""
     diagnosis: Diagnosis | None = None
     readings: Matrix | None = None
+    expected: Matrix | None = None
 
 
 class Detector(Stage):
