@@ -20,17 +20,40 @@ class Outcome:
     isolation: float | None  # to when the truth became the first suspect and stayed it
     suspects: tuple[str, ...]  # at the end of the run
     blamed: frozenset[str]  # every suspect named at any time
+    last_named: tuple[str, ...]  # the suspects in the last row with both a fault and an alarm
+    misleading: float  # the share of such rows whose suspects leave the truth out
+    clearing: float | None  # from the end of the faults to the end of the last alarm
+
+
+_last_monitor = None
+
+
+def _fresh_monitor(spec):
+    """Designing a monitor can take longer than a run, so the last one is reset if it serves."""
+    global _last_monitor
+    if _last_monitor is None or _last_monitor.spec is not spec:
+        _last_monitor = fdi_engine.Monitor(spec)
+    _last_monitor.reset()
+    return _last_monitor
 
 
 def run_once(spec, plant: str, faults: Sequence[str], seed: int, truth=None, **options) -> Outcome:
-    """Run one simulation (`options` go to `simulate`) through a fresh monitor."""
+    """Run one simulation (`options` go to `simulate`) through a fresh monitor.
+
+    Each seed also has its own specimen of the plant, unless `options` name one.
+    """
     parsed = [Fault.parse(fault) for fault in faults]
     truth = truth or "+".join(sorted({fault.name for fault in parsed}))
-    recording = simulate(plant, parsed, seed=seed, **options)
-    result = fdi_engine.Monitor(spec).run(recording)
+    recording = simulate(plant, parsed, seed=seed, **{"specimen": seed} | options)
+    result = _fresh_monitor(spec).run(recording)
     age = recording["t"] - min((fault.start for fault in parsed), default=np.inf)
     faulty = age > -1e-9
     alarmed = np.flatnonzero(result.alarm & faulty)
+
+    end = max((fault.end or np.inf for fault in parsed), default=np.inf)
+    since_end = recording["t"] - end
+    named = [result.suspects[row] for row in alarmed[since_end[alarmed] < -1e-9].tolist()]
+    cleared = len(alarmed) and not result.alarm[-1] and np.isfinite(end)
 
     isolation, blamed = None, set()
     for row in result.changes:
@@ -47,6 +70,9 @@ def run_once(spec, plant: str, faults: Sequence[str], seed: int, truth=None, **o
         isolation=isolation,
         suspects=tuple(result.suspects[len(age) - 1]),
         blamed=frozenset(blamed),
+        last_named=named[-1] if named else (),
+        misleading=sum(truth not in suspects for suspects in named) / max(len(named), 1),
+        clearing=max(float(since_end[alarmed[-1] + 1]), 0.0) if cleared else None,
     )
 
 

@@ -3,12 +3,21 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, ParamSpec, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+P = ParamSpec("P")
+R = TypeVar("R")
+
+
+def compiled(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a plant's function at its first call, and keep the result on disk."""
+    import numba  # only a loaded plant needs it
+
+    return cast(Callable[P, R], numba.njit(cache=True)(function))
 
 
 @dataclass(frozen=True)
@@ -44,8 +53,8 @@ class Parameter:
     """A constant whose true value is `nominal + mismatch * (error + spread * U(-1, 1))`."""
 
     nominal: float  # what the monitor file assumes
-    spread: float = 0.0  # drawn from the seed
-    error: float = 0.0  # the same for every seed
+    spread: float = 0.0  # differs between specimens
+    error: float = 0.0  # the same for every specimen
 
 
 class Block(NamedTuple):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from numbers import Integral
 
 import numpy as np
 
@@ -22,7 +21,8 @@ class Simulation:
 
     `excited=False` holds commands and set-points still, and `disturbed=False` removes unmeasured
     loads. `noise` scales the sensors' noise. `mismatch` scales the difference between the plant
-    and its monitor's model: 0 is none. `parameters` fixes true values by name.
+    and its monitor's model: 0 is none. `specimen` picks another plant of the same make, while runs
+    that differ only in `seed` are of the same one. `parameters` fixes true values by name.
 
     >>> tanks = Simulation("three-tank", seed=1)
     >>> healthy = tanks.step(300)
@@ -42,16 +42,18 @@ class Simulation:
         disturbed: bool = True,
         noise: float = 1.0,
         mismatch: float = 1.0,
+        specimen: int = 0,
         parameters: Mapping[str, float] | None = None,
     ) -> None:
-        if not isinstance(seed, Integral) or seed < 0:
-            raise SimulationError(f"seed must be a whole number, 0 or more, not {seed!r}")
+        _check_whole("seed", seed)
+        _check_whole("specimen", specimen)
         for option, scale in (("noise", noise), ("mismatch", mismatch)):
             if not 0 <= scale < math.inf:
                 raise SimulationError(f"{option} must be a factor, 0 or more, not {scale!r}")
         self.plant = load_plant(plant)
         self._seed, self._excited, self._disturbed = seed, bool(excited), bool(disturbed)
-        for_parameters, self._for_sensors, self._for_plant = np.random.default_rng(seed).spawn(3)
+        (for_parameters,) = np.random.default_rng(specimen).spawn(1)
+        _, self._for_sensors, self._for_plant = np.random.default_rng(seed).spawn(3)
         self.parameters = _true_parameters(self.plant, mismatch, parameters or {}, for_parameters)
         self._parameters = np.array(list(self.parameters.values()), dtype=np.float64)
         self._noise = noise * np.array([sensor.noise for sensor in self.plant.sensors.values()])
@@ -95,8 +97,7 @@ class Simulation:
 
     def step(self, rows: int) -> Recording:
         """Return the next `rows` samples: an array for `t` and for each signal."""
-        if not isinstance(rows, Integral) or rows < 0:
-            raise SimulationError(f"rows must be a whole number, 0 or more, not {rows!r}")
+        _check_whole("rows", rows)
         first, stop = self._row, self._row + rows
         try:
             columns = np.empty((len(self.plant.signals), rows))
@@ -142,6 +143,7 @@ def simulate(
     disturbed: bool = True,
     noise: float = 1.0,
     mismatch: float = 1.0,
+    specimen: int = 0,
     parameters: Mapping[str, float] | None = None,
 ) -> Recording:
     """Run a plant for `duration` seconds, by default its scenario's. `Simulation` has the options.
@@ -158,6 +160,7 @@ def simulate(
         disturbed=disturbed,
         noise=noise,
         mismatch=mismatch,
+        specimen=specimen,
         parameters=parameters,
     )
     return simulation.step(rows_in(simulation, duration))
@@ -177,6 +180,11 @@ def rows_in(simulation: Simulation, duration: float | None) -> int:
                 f" {duration:g} s: give a longer duration"
             )
     return rows
+
+
+def _check_whole(name: str, value: object) -> None:
+    if not isinstance(value, int | np.integer) or value < 0:
+        raise SimulationError(f"{name} must be a whole number, 0 or more, not {value!r}")
 
 
 def _true_parameters(

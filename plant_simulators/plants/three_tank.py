@@ -6,9 +6,17 @@ Flows follow Torricelli's law. The pumps run in open loop, on square waves when 
 import math
 
 import numpy as np
-from numba import njit
 
-from plant_simulators.plant import Array, Block, FaultMode, Parameter, Plant, Sensor, Signal
+from plant_simulators.plant import (
+    Array,
+    Block,
+    FaultMode,
+    Parameter,
+    Plant,
+    Sensor,
+    Signal,
+    compiled,
+)
 
 PERIOD = 1.0  # s
 AREA = 154.0  # cm², of a tank
@@ -19,12 +27,12 @@ FLOW_NOISE = 0.5  # cm³/s, into each tank
 _SUBSTEPS = 4
 
 
-@njit(cache=True)
+@compiled
 def _speed(head: float) -> float:
     return math.copysign(math.sqrt(2 * GRAVITY * abs(head)), head)
 
 
-@njit(cache=True)
+@compiled
 def _advance(levels: Array, parameters: Array, block: Block) -> None:
     for row in range(len(block.samples)):
         t = (block.first + row) * PERIOD
