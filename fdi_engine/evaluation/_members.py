@@ -65,6 +65,7 @@ class Members:
         *,
         covariance: Callable[[Array], Matrix] = lambda autocovariance: autocovariance[0],
         jointly: bool = False,
+        by_channel: bool = False,
     ) -> None:
         """Whiten by the `covariance` that follows from `lags` of the healthy autocovariance."""
         self._name, residual = context.residual(options.residual)
@@ -79,6 +80,8 @@ class Members:
             autocovariance[0] = np.diag(np.square(options.noise or np.ones(count)))
         responses = residual.step_responses(HORIZON)
         groups = (None if jointly else residual.members) or {"": tuple(range(count))}
+        if by_channel:
+            groups = {channel: (i,) for i, channel in enumerate(residual.channels)}
         self._members: list[Member] = []
         transforms = []
         for name, channels in groups.items():

@@ -30,10 +30,7 @@ class WindowedEnergy(Detector):
         self.statistics = tuple(m.statistic(self._threshold(m, tail)) for m in self._members)
 
     def _threshold(self, member: Member, tail: float) -> float:
-        # Coloured noise is at its worst with all its energy in a few directions of equal variance.
-        values = self._window * member.size
-        variance = np.minimum(member.colour, values)
-        return float(variance * scipy.special.chdtri(values / variance, tail))
+        return energy_threshold(self._window * member.size, member.colour, tail)
 
     def initial_state(self) -> State:
         count = len(self._members)
@@ -44,7 +41,9 @@ class WindowedEnergy(Detector):
             self._members.whitened(block),
             np.empty((len(block.values), len(thresholds))),
         )
-        _sum(self._members.bounds, block.segments, z, state["ring"], state["lap"], statistics)
+        sum_windows(
+            self._members.bounds, block.segments, z, state["ring"], state["lap"], statistics
+        )
         return Evidence(statistics)
 
     def smallest_detectable(self, thresholds: Vector) -> Mapping[str, float]:
@@ -55,8 +54,15 @@ class WindowedEnergy(Detector):
         return self._members.smallest(thresholds, size)
 
 
+def energy_threshold(mean: float, colour: float, tail: float) -> float:
+    """Return what the energy of noise with this mean and spectral peak exceeds this rarely."""
+    # Coloured noise is at its worst with all its energy in a few directions of equal variance.
+    variance = np.minimum(colour, mean)
+    return float(variance * scipy.special.chdtri(mean / variance, tail))
+
+
 @kernel
-def _sum(
+def sum_windows(
     bounds: Indices, segments: Segments, z: Matrix, rings: Array, laps: Array, statistics: Matrix
 ) -> None:
     """Ahead of its position a ring holds the last lap's sums from there on.

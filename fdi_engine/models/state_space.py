@@ -33,6 +33,8 @@ class StateSpace(ModelSpec):
     """The values of the signals around which the model holds; 0 where not given."""
     process_noise: list[NonNegative] | None = None
     """For each state, the standard deviation of its equation's error, drawn anew each sample."""
+    process_covariance: Rows | None = None
+    """The covariance of those errors, in place of `process_noise`, where they are correlated."""
     disturbances: dict[Name, Entry] = Field(default_factory=dict)
     """Unknown inputs that must raise no alarm."""
     components: dict[Name, Entry] = Field(default_factory=dict)
@@ -57,13 +59,29 @@ class StateSpace(ModelSpec):
             outputs=spec.outputs,
             u0=np.array([self.operating_point.get(u, 0.0) for u in spec.inputs]),
             y0=np.array([self.operating_point.get(y, 0.0) for y in spec.outputs]),
-            Q=np.diag(_vector(self.process_noise, n, "state", "process_noise") ** 2),
+            Q=self._covariance(n),
             output_noise=np.array([noise[y] for y in spec.outputs], dtype=np.float64),
             input_noise=np.array([noise[u] or 0.0 for u in spec.inputs]),
             disturbances=_directions("disturbances", self.disturbances, n, p),
             components=_directions("components", self.components, n, p),
         )
         return LinearModel(system.sampled() if self.time == "continuous" else system)
+
+    def _covariance(self, n: int) -> Matrix:
+        if self.process_covariance is None:
+            return np.diag(_vector(self.process_noise, n, "state", "process_noise") ** 2)
+        if self.process_noise is not None:
+            raise DesignError("give `process_noise` or `process_covariance`, not both")
+        Q = _matrix("process_covariance", self.process_covariance, (n, "state"), (n, "state"))
+        sizes = np.sqrt(np.where(np.diag(Q) > 0, np.diag(Q), np.finfo(float).tiny ** 0.5))
+        correlation = Q / np.outer(sizes, sizes)
+        if (
+            not np.allclose(correlation, correlation.T)
+            or np.linalg.eigvalsh(correlation)[0] < -1e-6
+        ):
+            problem = "must be symmetric and positive semidefinite"
+            raise DesignError(problem, below=("process_covariance",))
+        return Q
 
 
 class LinearModel(Model):

@@ -1,0 +1,92 @@
+"""Rank decisions that do not depend on the units of states and signals."""
+
+import numpy as np
+
+from fdi_engine.arrays import Array, Matrix, Vector
+
+# What is this much smaller than its neighbours, once all are scaled alike, is rounding error.
+TOLERANCE = 1e-9
+_SWEEPS = 30
+_DOUBLINGS = 40
+
+
+def split(M: Matrix, size: float = 1.0) -> tuple[Matrix, Matrix]:
+    """Return orthonormal rows that span the range of M, and rows V with V M = 0.
+
+    `size` is that of the numbers from which M was computed.
+    """
+    U, values, _ = np.linalg.svd(M)
+    rank = int((values > TOLERANCE * size).sum())
+    return U[:, :rank].T, U[:, rank:].T
+
+
+def norms(M: Matrix, axis: int) -> Vector:
+    """Return the length of each column (axis 0) or row (axis 1), with 1 in place of 0."""
+    lengths = np.linalg.norm(M, axis=axis)
+    return np.where(lengths > 0, lengths, 1.0)
+
+
+def equilibrate(M: Matrix) -> tuple[Vector, Vector]:
+    """Return factors that give `rows[:, None] * M * columns` rows and columns of like length."""
+    rows, columns = np.ones(M.shape[0]), np.ones(M.shape[1])
+    for _ in range(_SWEEPS):
+        rows = 1 / norms(M * columns, axis=1)
+        columns = 1 / norms(rows[:, None] * M, axis=0)
+    return rows, columns
+
+
+def spectral_radius(A: Matrix) -> float:
+    return float(np.abs(np.linalg.eigvals(A)).max(initial=0.0))
+
+
+def shown(A: Matrix, C: Matrix) -> Matrix:
+    """Return how strongly each state (column) shows in each output (row) within a few samples."""
+    step = A / max(1.0, spectral_radius(A))
+    return np.asarray(np.linalg.norm(powers(step.T, C.T, len(A)), axis=0).T)
+
+
+def natural_units(A: Matrix, C: Matrix) -> tuple[Vector, Vector]:
+    """Return a size for each state and each output, such that all states show about equally."""
+    per_output, states = equilibrate(shown(A, C))
+    return states, 1 / per_output
+
+
+def observable_rows(A: Matrix, C: Matrix) -> Matrix:
+    """Return orthonormal rows that span those of C, C A, C A², ... for a well scaled pair."""
+    found, rest = split(C.T, max(1.0, float(np.linalg.norm(C))))
+    newest, size = found, max(1.0, float(np.linalg.norm(A)))
+    while len(newest) and len(rest):
+        reached, missed = split(rest @ A.T @ newest.T, size)
+        newest, rest = reached @ rest, missed @ rest
+        found = np.vstack([found, newest])
+    return found
+
+
+def powers(A: Matrix, X: Matrix, count: int) -> Array:
+    """Return X, A X, A² X, ... with shape (count, *X.shape)."""
+    found = X[None]
+    while len(found) < count:
+        found, A = np.concatenate([found, A @ found[: count - len(found)]]), A @ A
+    return found[:count]
+
+
+def root(*parts: Matrix) -> Matrix:
+    """Return a lower triangular L with L Lᵀ = Σ part partᵀ."""
+    return np.asarray(np.linalg.qr(np.hstack(parts).T, mode="r")).T
+
+
+def gramian_root(A: Matrix, C: Matrix) -> Matrix:
+    """Return R with Rᵀ R = Σ (C Aᵏ)ᵀ C Aᵏ over all k ≥ 0, for a stable A."""
+    for _ in range(_DOUBLINGS):
+        if not A.any():
+            break
+        C, A = root(C.T, (C @ A).T).T, A @ A
+    return C
+
+
+def left_null(M: Matrix) -> Matrix:
+    """Return rows that span all V with V M = 0, whatever the units of M's rows and columns."""
+    rows, columns = equilibrate(M)
+    V = split(rows[:, None] * M * columns)[1]
+    V = np.where(abs(V) > 1e-14, V, 0.0) * rows
+    return V / norms(V, axis=1)[:, None]

@@ -1,0 +1,3 @@
+plant: dc-motor
+duration: 2
+fault: sensor:speed

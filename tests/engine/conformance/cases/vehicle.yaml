@@ -1,0 +1,3 @@
+plant: vehicle
+duration: 15
+fault: sensor:yaw_rate
