@@ -100,7 +100,7 @@ class Book:
     def _resumes(self, alarm: Alarm, t: float, rejoin: float) -> bool:
         if alarm.cleared_at is None:
             return True
-        return alarm.epoch == self.epoch and t - alarm.cleared_at <= rejoin
+        return alarm.epoch == self.epoch and 0 <= t - alarm.cleared_at <= rejoin
 
     def _revise(self, alarm: Alarm, t: float, finding: Finding, event: Event) -> None:
         # What was acknowledged was another diagnosis, so the operator must look again.

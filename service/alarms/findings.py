@@ -22,7 +22,13 @@ def fault(t: float, suspects: tuple[str, ...], evidence: Json) -> Finding:
     return Finding(suspects, _evidence(t, **(evidence | {"estimates": estimates})))
 
 
-def signals(t: float, missing: list[str], bad: list[str], hint: str = "") -> Finding:
+def signals(t: float, missing: list[str], bad: list[str], total: int, period: float) -> Finding:
+    if len(missing) == total:
+        summary = (
+            f"Samples do not come every {period:g} s. Check the monitor's `period` and the unit of "
+            "the time; values sent only on change need a `max_age`"
+        )
+        return Finding((), _evidence(t, summary=summary, missing=missing))
     clauses = [
         f"{_listed(names)} {singular if len(names) == 1 else plural}"
         for names, singular, plural in (
@@ -32,7 +38,7 @@ def signals(t: float, missing: list[str], bad: list[str], hint: str = "") -> Fin
         if names
     ]
     subject = "Signal " if len(missing or bad) == 1 else "Signals "
-    summary = subject + "; ".join(clauses) + (f". {hint}" if hint else "")
+    summary = subject + "; ".join(clauses)
     return Finding((), _evidence(t, summary=summary, missing=missing, bad=bad))
 
 

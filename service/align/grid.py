@@ -1,12 +1,11 @@
 """The kernels that put a stream's samples on the grid of its monitor's period.
 
 A sample goes to the nearest slot of a grid whose phase follows the sender's clock. A slot is
-released as soon as it is complete and all before it are; an incomplete one waits until the clock
-is `REORDER` periods further. A sample far from the clock is a stray: `_CONFIRM` of them in a row
-prove that the clock has jumped, and are kept; fewer were wrong, and are dropped.
+released as soon as it is complete and all before it are; an incomplete one waits for as long as
+the ring has room. A sample far from the clock is a stray: `CONFIRM` of them in a row prove that the
+clock has jumped, and are kept; fewer were wrong, and are dropped.
 
-A stream's state is its `clock`, its `cells` and its `marks`. A cell is a time, a value for each
-signal, and the number of samples merged into it. A row of `out` is a time, the values, and a kind.
+A row of `out` is a time, a value for each signal, and the row's kind.
 """
 
 import numpy as np
@@ -14,33 +13,37 @@ from numpy.typing import NDArray
 
 from fdi_engine.arrays import Array, Indices, Matrix, Vector
 from fdi_engine.kernel import kernel
+from service.align.layout import (
+    CONFIRM,
+    DUPLICATES,
+    EMPTY,
+    EMPTY_ROWS,
+    FUTURE,
+    GAPS,
+    HELD,
+    HELD_AT,
+    KIND,
+    LATE,
+    LATE_PERIODS,
+    MARK,
+    MISSED,
+    NEWEST,
+    NEXT,
+    ORIGIN,
+    REMEMBERED,
+    RESTARTED,
+    RESTARTS,
+    RING,
+    SAMPLED,
+    SAMPLES,
+    STRAYS,
+    TOP,
+    TRACKED,
+)
 
-REORDER = 5
-# A sample up to this many periods old is late. An older one may be of a clock that has restarted.
-LATE = 32
-# How many of the latest samples are recognised when they come again.
-REMEMBERED = 1024
-_CONFIRM = 3
 _SLOWEST_GAIN = 1 / 16
 
-COUNTS = ("samples", "duplicates", "late", "future", "gaps", "missed_periods", "clock_restarts")
-SAMPLES, _DUPLICATES, _LATE, _FUTURE, _GAPS, _MISSED, _RESTARTS = range(len(COUNTS))
-NEWEST, _ORIGIN, NEXT, TOP, STRAYS, _TRACKED, _MARK, _KIND, CLOCK_FIELDS = range(7, 16)
-
-_WINDOW = REORDER + 1
-_HELD = _WINDOW + _CONFIRM
-_HELD_AT = _HELD + 1
-CELLS = _HELD_AT + 1
-
-# The kinds of row: no sample fell in it; one did; it is the first of a restarted clock.
-EMPTY, SAMPLED, RESTARTED = range(3)
-
 Marks = NDArray[np.uint32]
-
-
-def most_rows(fill: int) -> int:
-    """Return how many rows one sample can release, if a gap is filled with at most `fill`."""
-    return _CONFIRM * (fill + 2 * _WINDOW)
 
 
 @kernel
@@ -71,7 +74,7 @@ def take(
             if len(leads):
                 row = _flush(period, ages, fill, clock, cells, leads[done], out, row)
             elif _repeated(period, clock, marks, samples[done, 0], bits[done]):
-                clock[_DUPLICATES] += 1
+                clock[DUPLICATES] += 1
             else:
                 row = _admit(period, ages, fill, clock, cells, samples[done], out, row)
             done += 1
@@ -91,21 +94,21 @@ def _repeated(
         mixed = (mixed ^ word) * np.uint64(0x9E3779B97F4A7C15)
         mixed ^= mixed >> np.uint64(32)
     mark = np.uint32(mixed) | np.uint32(1)
-    if not clock[NEWEST] < t < clock[NEWEST] + _WINDOW * period:
+    if not clock[NEWEST] < t < clock[NEWEST] + 2 * period:
         found = False
         for i in range(REMEMBERED):
             found |= marks[i] == mark
         if found:
             return True
-    marks[int(clock[_MARK])] = mark
-    clock[_MARK] = (int(clock[_MARK]) + 1) % REMEMBERED
+    marks[int(clock[MARK])] = mark
+    clock[MARK] = (int(clock[MARK]) + 1) % REMEMBERED
     return False
 
 
 @kernel
 def _slot_of(period: float, clock: Vector, t: float) -> float:
     # Not quite a half, so that rounding does not decide for data at twice the rate.
-    return float(np.floor((t - clock[_ORIGIN]) / period + 0.499))
+    return float(np.floor((t - clock[ORIGIN]) / period + 0.499))
 
 
 @kernel
@@ -117,7 +120,7 @@ def _admit(
     if np.isnan(clock[NEWEST]):
         _anchor(clock, t)
     slot = _slot_of(period, clock, t)
-    if clock[NEXT] <= slot <= clock[TOP] + _WINDOW:
+    if clock[NEXT] <= slot <= clock[TOP] + len(cells) - RING:
         row = _place(period, ages, clock, cells, sample, 1.0, out, row)
         if clock[STRAYS]:
             row = _place_strays(period, ages, clock, cells, out, row)
@@ -125,22 +128,22 @@ def _admit(
         return row
     if slot < clock[NEXT]:
         fresh = _hold(cells, sample)
-        if slot >= clock[NEXT] - LATE:
+        if slot >= clock[NEXT] - LATE_PERIODS:
             on_time = slot == clock[NEXT] - 1 and fresh
             repeats = t == clock[NEWEST]
-            clock[SAMPLES if on_time else _DUPLICATES if repeats else _LATE] += 1
+            clock[SAMPLES if on_time else DUPLICATES if repeats else LATE] += 1
             clock[NEWEST] = max(clock[NEWEST], t)
             return row
     _keep_stray(period, clock, cells, sample)
-    if clock[STRAYS] == _CONFIRM:
+    if clock[STRAYS] == CONFIRM:
         row = _jump(period, ages, fill, clock, cells, out, row)
     return row
 
 
 @kernel
 def _anchor(clock: Vector, t: float) -> None:
-    clock[_ORIGIN] = clock[NEWEST] = t
-    clock[NEXT], clock[TOP], clock[_TRACKED] = 0, -1, 1
+    clock[ORIGIN] = clock[NEWEST] = t
+    clock[NEXT], clock[TOP], clock[TRACKED] = 0, -1, 1
 
 
 @kernel
@@ -148,8 +151,8 @@ def _hold(cells: Matrix, sample: Vector) -> bool:
     """Keep those values of a sample whose slot has passed that are the newest of their signal."""
     fresh = False
     for column in range(1, cells.shape[1] - 1):
-        if not (np.isnan(sample[column]) or sample[0] <= cells[_HELD_AT, column]):
-            cells[_HELD, column], cells[_HELD_AT, column] = sample[column], sample[0]
+        if not (np.isnan(sample[column]) or sample[0] <= cells[HELD_AT, column]):
+            cells[HELD, column], cells[HELD_AT, column] = sample[column], sample[0]
             fresh = True
     return fresh
 
@@ -159,7 +162,9 @@ def _merge(cell: Vector, sample: Vector, count: float) -> bool:
     """Add a sample to a cell. Say whether it is new: of another time, or with another signal."""
     new = not cell[-1] or sample[0] != cell[0]
     for column in range(1, len(cell) - 1):
-        if not cell[-1] or (np.isnan(cell[column]) and not np.isnan(sample[column])):
+        # The later of two changes must win, as it may be held for long.
+        wanted = np.isnan(cell[column]) or sample[0] > cell[0]
+        if not cell[-1] or (wanted and not np.isnan(sample[column])):
             cell[column] = sample[column]
             new = True
     if new:
@@ -175,17 +180,21 @@ def _place(
 ) -> int:  # fmt: skip
     t = sample[0]
     slot = max(_slot_of(period, clock, t), clock[NEXT])
-    while slot - clock[NEXT] >= _WINDOW:
+    while slot - clock[NEXT] >= len(cells) - RING:
         row = _release(period, ages, clock, cells, out, row)
-    clock[SAMPLES if _merge(cells[int(slot) % _WINDOW], sample, count) else _DUPLICATES] += count
+    clock[
+        SAMPLES
+        if _merge(cells[RING + int(slot) % (len(cells) - RING)], sample, count)
+        else DUPLICATES
+    ] += count
     # Data that comes faster than the period says nothing of the grid's phase.
     if t - clock[NEWEST] > 0.6 * period:
-        clock[_TRACKED] += 1
-        error = t - clock[_ORIGIN] - slot * period
-        clock[_ORIGIN] += error * max(1 / clock[_TRACKED], _SLOWEST_GAIN)
+        clock[TRACKED] += 1
+        error = t - clock[ORIGIN] - slot * period
+        clock[ORIGIN] += error * max(1 / clock[TRACKED], _SLOWEST_GAIN)
     clock[NEWEST], clock[TOP] = max(clock[NEWEST], t), max(clock[TOP], slot)
     while clock[NEXT] <= clock[TOP]:
-        first = int(clock[NEXT]) % _WINDOW
+        first = RING + int(clock[NEXT]) % (len(cells) - RING)
         complete = cells[first, -1] > 0
         for column in range(1, cells.shape[1] - 1):
             complete &= not np.isnan(cells[first, column])
@@ -199,22 +208,22 @@ def _place(
 def _release(
     period: float, ages: Vector, clock: Vector, cells: Matrix, out: Matrix, row: int
 ) -> int:
-    first = int(clock[NEXT]) % _WINDOW
+    first = RING + int(clock[NEXT]) % (len(cells) - RING)
     sampled = cells[first, -1] > 0
-    t = cells[first, 0] if sampled else clock[_ORIGIN] + clock[NEXT] * period
+    t = cells[first, 0] if sampled else clock[ORIGIN] + clock[NEXT] * period
     for column in range(1, cells.shape[1] - 1):
         value = cells[first, column] if sampled else np.nan
         if not np.isnan(value):
-            cells[_HELD, column], cells[_HELD_AT, column] = value, t
-        elif t - cells[_HELD_AT, column] <= ages[column - 1]:
-            value = cells[_HELD, column]
+            cells[HELD, column], cells[HELD_AT, column] = value, t
+        elif t - cells[HELD_AT, column] <= ages[column - 1]:
+            value = cells[HELD, column]
         out[row, column] = value
     if not sampled:
-        clock[_GAPS] += clock[_KIND] != EMPTY
-        clock[_MISSED] += 1
+        clock[GAPS] += clock[KIND] != EMPTY
+        clock[MISSED] += 1
     out[row, 0] = t
-    out[row, -1] = RESTARTED if clock[_KIND] == RESTARTED else SAMPLED if sampled else EMPTY
-    clock[_KIND] = SAMPLED if sampled else EMPTY
+    out[row, -1] = RESTARTED if clock[KIND] == RESTARTED else SAMPLED if sampled else EMPTY
+    clock[KIND] = SAMPLED if sampled else EMPTY
     cells[first, -1] = 0
     clock[NEXT] += 1
     return row + 1
@@ -224,14 +233,14 @@ def _release(
 def _keep_stray(period: float, clock: Vector, cells: Matrix, sample: Vector) -> None:
     """Add a sample to the strays, which are in order of time and all on one side of the clock."""
     t = sample[0]
-    if clock[STRAYS] and (t > clock[NEWEST]) != (cells[_WINDOW, 0] > clock[NEWEST]):
+    if clock[STRAYS] and (t > clock[NEWEST]) != (cells[0, 0] > clock[NEWEST]):
         _drop_strays(clock, cells)
-    place = _WINDOW + int(clock[STRAYS])
-    for stray in range(_WINDOW, place):
+    place = int(clock[STRAYS])
+    for stray in range(place):
         if abs(t - cells[stray, 0]) < 0.5 * period:
-            clock[_DUPLICATES] += not _merge(cells[stray], sample, 1.0)
+            clock[DUPLICATES] += not _merge(cells[stray], sample, 1.0)
             return
-    while place > _WINDOW and cells[place - 1, 0] > t:
+    while place > 0 and cells[place - 1, 0] > t:
         for column in range(cells.shape[1]):
             cells[place, column] = cells[place - 1, column]
         place -= 1
@@ -242,8 +251,8 @@ def _keep_stray(period: float, clock: Vector, cells: Matrix, sample: Vector) -> 
 
 @kernel
 def _drop_strays(clock: Vector, cells: Matrix) -> None:
-    for stray in range(_WINDOW, _WINDOW + int(clock[STRAYS])):
-        clock[_FUTURE if cells[stray, 0] > clock[NEWEST] else _LATE] += cells[stray, -1]
+    for stray in range(int(clock[STRAYS])):
+        clock[FUTURE if cells[stray, 0] > clock[NEWEST] else LATE] += cells[stray, -1]
     clock[STRAYS] = 0
 
 
@@ -253,12 +262,12 @@ def _place_strays(
 ) -> int:
     """Place the strays that the clock has reached."""
     while clock[STRAYS]:
-        slot = _slot_of(period, clock, cells[_WINDOW, 0])
-        if not clock[NEXT] - 1 <= slot <= clock[TOP] + _WINDOW:
+        slot = _slot_of(period, clock, cells[0, 0])
+        if not clock[NEXT] - 1 <= slot <= clock[TOP] + len(cells) - RING:
             break
-        row = _place(period, ages, clock, cells, cells[_WINDOW], cells[_WINDOW, -1], out, row)
+        row = _place(period, ages, clock, cells, cells[0], cells[0, -1], out, row)
         clock[STRAYS] -= 1
-        for stray in range(_WINDOW, _WINDOW + int(clock[STRAYS])):
+        for stray in range(int(clock[STRAYS])):
             for column in range(cells.shape[1]):
                 cells[stray, column] = cells[stray + 1, column]
     return row
@@ -269,22 +278,22 @@ def _jump(
     period: float, ages: Vector, fill: int, clock: Vector, cells: Matrix, out: Matrix, row: int
 ) -> int:
     """Move the clock to the earliest stray. Empty rows tell the engine that time has passed."""
-    t = cells[_WINDOW, 0]
+    t = cells[0, 0]
     while clock[NEXT] <= clock[TOP]:
         row = _release(period, ages, clock, cells, out, row)
     if t > clock[NEWEST]:
         missed = max(0.0, _slot_of(period, clock, t) - clock[NEXT])
         for _ in range(int(min(missed, fill))):
             row = _release(period, ages, clock, cells, out, row)
-        clock[_MISSED] += max(0.0, missed - fill)
+        clock[MISSED] += max(0.0, missed - fill)
     else:
         for column in range(cells.shape[1]):
-            cells[_HELD_AT, column] = np.nan
-        gaps, missed = clock[_GAPS], clock[_MISSED]
-        for _ in range(min(LATE, fill)):
+            cells[HELD_AT, column] = np.nan
+        gaps, missed = clock[GAPS], clock[MISSED]
+        for _ in range(EMPTY_ROWS):
             row = _release(period, ages, clock, cells, out, row)
-        clock[_GAPS], clock[_MISSED], clock[_KIND] = gaps, missed, RESTARTED
-        clock[_RESTARTS] += 1
+        clock[GAPS], clock[MISSED], clock[KIND] = gaps, missed, RESTARTED
+        clock[RESTARTS] += 1
     _anchor(clock, t)
     return _place_strays(period, ages, clock, cells, out, row)
 
@@ -294,8 +303,7 @@ def _flush(
     period: float, ages: Vector, fill: int, clock: Vector, cells: Matrix, lead: float,
     out: Matrix, row: int,
 ) -> int:  # fmt: skip
-    limit = clock[NEWEST] + lead
-    while clock[STRAYS] and clock[NEWEST] < cells[_WINDOW, 0] <= limit:
+    while clock[STRAYS] and clock[NEWEST] < cells[0, 0] <= clock[NEWEST] + lead:
         row = _jump(period, ages, fill, clock, cells, out, row)
     while clock[NEXT] <= clock[TOP]:
         row = _release(period, ages, clock, cells, out, row)

@@ -26,6 +26,9 @@ class SlotArrays(dict[str, NDArray[Any]]):
     def save(self, slot: int) -> dict[str, bytes]:
         return {name: _little(array[slot]).tobytes() for name, array in self.items()}
 
+    def fits(self, saved: dict[str, bytes]) -> bool:
+        return all(len(saved[name]) == array.nbytes for name, array in self._initial.items())
+
     def restore(self, slot: int, saved: dict[str, bytes]) -> None:
         for name, initial in self._initial.items():
             stored = np.frombuffer(saved[name], _little(initial).dtype)

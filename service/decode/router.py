@@ -47,6 +47,8 @@ class Router:
                 return [Message(levels[1], levels[2], payload, at)]
             if levels[3] in ("alarms", "status"):
                 return []
+        if topic == "fdi/service":
+            return []
         check_size(payload)
         messages = list(self._read_sparkplug(topic, payload, at))
         for translator in self._plain:

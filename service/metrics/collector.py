@@ -68,7 +68,8 @@ class _Scrape(Collector):
         for stream in chosen:
             yield from _condition(stream)
             # A dead stream must not graph as its last value for ever.
-            if stream["status"] in ("silent", "waiting", "unmonitored"):
+            silent = any(a["cause"] == "silence" and a["active"] for a in stream["alarms"])
+            if silent or stream["status"] in ("waiting", "unmonitored"):
                 continue
             with contextlib.suppress(NotFoundError):
                 if room >= 0:

@@ -1,7 +1,5 @@
 """A stream as its users see it."""
 
-import math
-
 from service.alarms.alarm import Json
 from service.streams import watch
 from service.streams.group import Group
@@ -28,14 +26,13 @@ def status(stream: Stream, group: Group | None) -> Json:
 
 
 def describe(stream: Stream, group: Group | None, detail: bool) -> Json:
-    arrived = float(group.fields[stream.slot, watch.ARRIVED_AT]) if group else math.nan
     description = {
         **status(stream, group),
         **(group.aligner.counts(stream.slot) if group else stream.counts),
         "rejected": stream.rejected,
         "last_rejection": stream.last_rejection,
         "t": group.last_t(stream.slot) if group else stream.t,
-        "last_message_at": None if math.isnan(arrived) else arrived,
+        "last_message_at": group.arrived_at(stream.slot) if group else stream.arrived_at,
     }
     if detail:
         latest = group.fleet.latest(stream.slot) if group else {}

@@ -1,6 +1,5 @@
 """The streams of one monitor: their alignment, their engine, and what that means for alarms."""
 
-import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -9,10 +8,10 @@ import numpy as np
 from fdi_engine.arrays import Indices, Matrix, Segments, Vector
 from fdi_engine.errors import StateError
 from fdi_engine.fleet import Fleet
+from fdi_engine.isolation.explanation import finite
 from fdi_engine.result import Result
 from service.alarms import findings
 from service.alarms.alarm import Severity
-from service.align import grid
 from service.align.aligner import Aligned, Aligner
 from service.decode.samples import SampleDecoder
 from service.streams import watch
@@ -54,6 +53,7 @@ class Group:
         self.streams: dict[int, Stream] = {}
         self._watched = watch.initial_state(len(self.signals))
         self._touched = touched
+        self._rejoin = REJOIN_PERIODS * spec.period
 
     @property
     def fields(self) -> Matrix:
@@ -65,6 +65,9 @@ class Group:
         self.aligner.state.reset(slot)
         self.aligner.set_counts(slot, stream.counts)
         self._watched.reset(slot)
+        if stream.t is not None:
+            self.fields[slot, [watch.ARRIVED_AT, watch.HEARD_AT]] = stream.arrived_at
+            self.fields[slot, watch.LAST_T] = stream.t
 
     def remove(self, stream: Stream) -> None:
         slot, stream.slot = stream.slot, -1
@@ -79,7 +82,8 @@ class Group:
 
     def restore(self, slot: int, saved: Running) -> bool:
         """Go on with as much as fits this monitor, and say whether all did."""
-        if (saved.period, saved.signals) != (self.spec.period, self.signals):
+        same_grid = (saved.period, saved.signals) == (self.spec.period, self.signals)
+        if not (same_grid and self.aligner.state.fits(saved.alignment)):
             return False
         self.aligner.state.restore(slot, saved.alignment)
         try:
@@ -93,41 +97,57 @@ class Group:
         """Process what is in the inbox."""
         self._diagnose(self.aligner.run(*self.inbox.take()), observer)
 
-    def flush(self, slots: Indices, leads: Vector, observer: Observer | None = None) -> None:
-        self._diagnose(self.aligner.flush(slots, leads), observer)
+    def finish(self, observer: Observer | None) -> None:
+        slots = self.aligner.waiting()
+        self._diagnose(self.aligner.flush(slots, np.full(len(slots), self.silence)), observer)
 
     def tick(self, now: float, listening_since: float, only: int | None = None) -> None:
         """Stop waiting for samples that are overdue, and raise the alarms of silent streams."""
         fields = self.fields
         chosen = np.arange(len(fields)) == only if only is not None else True
-        patience = max(_LEAST_PATIENCE_SECONDS, grid.REORDER * self.spec.period)
-        idle = now - np.maximum(fields[:, watch.ARRIVED_AT], listening_since)
+        patience = max(_LEAST_PATIENCE_SECONDS, self.aligner.delay)
+        idle = now - np.maximum(fields[:, watch.ARRIVED_AT], listening_since) >= patience
         unseen = fields[:, watch.FLUSHED_FOR] != fields[:, watch.ARRIVED_AT]
-        slots = np.flatnonzero(chosen & (idle >= patience) & unseen)
-        slots = np.intersect1d(slots, self.aligner.waiting())
-        fields[slots, watch.FLUSHED_FOR] = fields[slots, watch.ARRIVED_AT]
-        self._touched.update(dict.fromkeys(self.streams[slot] for slot in slots.tolist()))
-        # The wall clock vouches for a jump ahead if as much time has passed as the jump claims.
-        passed = np.nan_to_num(fields[slots, watch.ARRIVED_AT] - fields[slots, watch.HEARD_AT])
-        self.flush(slots, passed + patience)
-
-        quiet = now - np.maximum(fields[:, watch.HEARD_AT], listening_since)
-        silent = chosen & (quiet > self.silence) & (fields[:, watch.SILENT] == 0)
-        for slot in np.flatnonzero(silent).tolist():
+        if len(slots := np.flatnonzero(chosen & idle & unseen)):
+            self._stop_waiting(slots, now)
+        quiet = now - np.maximum(fields[:, watch.HEARD_AT], listening_since) > self.silence
+        for slot in np.flatnonzero(chosen & quiet & (fields[:, watch.SILENT] == 0)).tolist():
             self.fall_silent(self.streams[slot], now)
 
     def fall_silent(self, stream: Stream, now: float) -> None:
         self.fields[stream.slot, watch.SILENT] = 1
-        stream.book.at = now
+        self._touch(stream.slot, now)
         self._report_silence(stream, self.last_t(stream.slot))
-        self._touched[stream] = None
 
     def last_t(self, slot: int) -> float | None:
-        t = float(self.fields[slot, watch.LAST_T])
-        return None if math.isnan(t) else t
+        return finite(float(self.fields[slot, watch.LAST_T]))
+
+    def arrived_at(self, slot: int) -> float | None:
+        return finite(float(self.fields[slot, watch.ARRIVED_AT]))
+
+    def _stop_waiting(self, idle: Indices, now: float) -> None:
+        fields, slots = self.fields, np.intersect1d(idle, self.aligner.waiting())
+        fields[slots, watch.FLUSHED_FOR] = fields[slots, watch.ARRIVED_AT]
+        for slot in slots.tolist():
+            self._touch(slot, now)
+        # The wall clock vouches for a jump ahead if as much time has passed as the jump claims.
+        passed = np.nan_to_num(fields[slots, watch.ARRIVED_AT] - fields[slots, watch.HEARD_AT])
+        self._diagnose(self.aligner.flush(slots, passed + self.silence), None)
+        # A gateway that loses its device says so once, and then nothing.
+        for slot in self.aligner.all_bad(idle).tolist():
+            t = self.last_t(slot)
+            if t is not None and watch.condemn(self._watched["signals"][slot]):
+                self._note_signals(self._touch(slot, now), t, [watch.BAD] * len(self.signals))
+
+    def _touch(self, slot: int, at: float) -> Stream:
+        stream = self.streams[slot]
+        stream.book.at = at
+        self._touched[stream] = None
+        return stream
 
     def _report_silence(self, stream: Stream, since: float | None) -> None:
-        stream.book.report("silence", since, findings.silence(since, self.silence), _DATA_SEVERITY)
+        finding = findings.silence(since, self.silence)
+        stream.book.report("silence", since, finding, _DATA_SEVERITY, self._rejoin)
 
     def _diagnose(self, blocks: Iterable[Aligned], observer: Observer | None) -> None:
         for t, values, kinds, segments in blocks:
@@ -143,10 +163,9 @@ class Group:
             if len(rows):
                 slots = segments[segments[:, 2].searchsorted(rows, side="right"), 0]
                 for row, slot in zip(rows.tolist(), slots.tolist(), strict=True):
-                    stream, reason, now = self.streams[slot], int(reasons[row]), float(t[row])
-                    stream.book.at = float(self.fields[slot, watch.ARRIVED_AT])
-                    self._touched[stream] = None
-                    self._note_clock(stream, reason, now, float(previous[row]))
+                    stream = self._touch(slot, self.arrived_at(slot) or 0.0)
+                    reason, now = int(reasons[row]), float(t[row])
+                    self._note_clock(stream, reason, now, finite(float(previous[row])))
                     if reason & watch.SIGNALS:
                         self._note_signals(stream, now, troubles[row].tolist())
                     if reason & (watch.VERDICT | watch.REFRESH):
@@ -154,13 +173,13 @@ class Group:
             if observer:
                 observer(Rows(t, np.where(np.isinf(values), np.nan, values), result, segments))
 
-    def _note_clock(self, stream: Stream, reason: int, t: float, previous: float) -> None:
+    def _note_clock(self, stream: Stream, reason: int, t: float, previous: float | None) -> None:
         book = stream.book
         if reason & watch.RESUMED:
             # A gap in a file gives the same alarm that waiting for the live samples did.
             if not book.present("silence"):
                 self._report_silence(stream, previous)
-            book.end("silence", book.at if math.isnan(previous) else t)
+            book.end("silence", book.at if previous is None else t)
         if reason & watch.NEW_CLOCK:
             book.epoch += 1
 
@@ -172,8 +191,8 @@ class Group:
             [name for name, found in zip(self.signals, troubles, strict=True) if found == trouble]
             for trouble in (watch.MISSING, watch.BAD)
         )
-        finding = findings.signals(t, missing, bad)
-        stream.book.report("signals", t, finding, _DATA_SEVERITY, REJOIN_PERIODS * self.spec.period)
+        finding = findings.signals(t, missing, bad, len(self.signals), self.spec.period)
+        stream.book.report("signals", t, finding, _DATA_SEVERITY, self._rejoin)
 
     def _note_verdict(
         self, stream: Stream, reason: int, t: float, result: Result, row: int
@@ -188,4 +207,4 @@ class Group:
         if reason & watch.VERDICT or any(
             (k["value"] or 0) > k["threshold"] for k in finding.evidence["statistics"]
         ):
-            book.report("fault", t, finding, rules.severity, REJOIN_PERIODS * self.spec.period)
+            book.report("fault", t, finding, rules.severity, self._rejoin)

@@ -127,8 +127,7 @@ class Pipeline:
     def finish(self, observer: Observer | None = None) -> Outcome:
         """Process the samples that wait for others, since no more will come."""
         for group in self._groups.values():
-            slots = group.aligner.waiting()
-            group.flush(slots, np.zeros(len(slots)), observer)
+            group.finish(observer)
         return self._outcome()
 
     def expect(self, monitor: str, stream: str) -> Outcome:
@@ -149,8 +148,9 @@ class Pipeline:
         for key in sorted(self._expected & {only} if only else self._expected):
             stream, monitored = self._streams[key], self._groups.get(key[0])
             if monitored and now - listening_since > monitored.silence:
-                self._expected.remove(key)
-                if monitored.last_t(stream.slot) is None and not stream.book.present("silence"):
+                if monitored.last_t(stream.slot) is not None:
+                    self._expected.remove(key)
+                elif not stream.book.present("silence"):
                     monitored.fall_silent(stream, now)
         for key in sorted(self._shelved & {only} if only else self._shelved):
             stream = self._streams[key]
@@ -234,6 +234,7 @@ class Pipeline:
             warnings=stream.warnings,
             signals=stream.signals,
             t=group.last_t(stream.slot) if group else stream.t,
+            arrived_at=group.arrived_at(stream.slot) if group else stream.arrived_at,
             epoch=stream.book.epoch,
             alarms=stream.book.alarms,
             running=group.save(stream.slot) if group else None,
@@ -241,7 +242,8 @@ class Pipeline:
 
     def _resume(self, stream: Stream, saved: Saved, at: float, who: str | None) -> None:
         book, group = stream.book, self._groups.get(stream.monitor)
-        stream.counts, stream.signals, stream.t = saved.counts, saved.signals, saved.t
+        stream.counts, stream.signals = saved.counts, saved.signals
+        stream.t, stream.arrived_at = saved.t, saved.arrived_at
         stream.rejected, stream.last_rejection = saved.rejected, saved.last_rejection
         stream.warnings, book.epoch, book.alarms = saved.warnings, saved.epoch, saved.alarms
         if group:
@@ -273,5 +275,5 @@ def _record(stream: Stream, payload: bytes, at: float) -> int:
     names, table = read_table(payload, at)
     stream.counts["samples"] += len(table)
     stream.signals = tuple(dict.fromkeys((*stream.signals, *names)))[: limits.KEYS]
-    stream.t = float(table[-1, 0])
+    stream.t, stream.arrived_at = float(table[-1, 0]), at
     return len(table)

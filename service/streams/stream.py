@@ -9,7 +9,7 @@ import msgspec
 from fdi_engine.errors import StateError
 from service.alarms.alarm import Alarm, Change, Json
 from service.alarms.book import Book
-from service.align.grid import COUNTS
+from service.align.layout import COUNTS
 
 Status = Literal["fault", "silent", "bad_data", "unmonitored", "waiting", "warming_up", "healthy"]
 
@@ -20,8 +20,8 @@ _START = struct.Struct("<4sHI")
 
 class Stream:
     __slots__ = (
-        "book", "counts", "last_rejection", "monitor", "name", "published", "rejected", "signals",
-        "slot", "t", "warnings",
+        "arrived_at", "book", "counts", "last_rejection", "monitor", "name", "published",
+        "rejected", "signals", "slot", "t", "warnings",
     )  # fmt: skip
 
     def __init__(self, monitor: str, name: str, changes: list[Change]) -> None:
@@ -36,6 +36,7 @@ class Stream:
         self.counts = dict.fromkeys(COUNTS, 0)
         self.signals: tuple[str, ...] = ()
         self.t: float | None = None
+        self.arrived_at: float | None = None
 
 
 class Running(msgspec.Struct):
@@ -57,6 +58,7 @@ class Saved(msgspec.Struct):
     warnings: tuple[str, ...]
     signals: tuple[str, ...]
     t: float | None
+    arrived_at: float | None
     epoch: int
     alarms: list[Alarm]
     running: Running | None

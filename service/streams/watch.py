@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from fdi_engine.arrays import Array, Flags, Indices, Matrix, Segments, Vector
 from fdi_engine.kernel import kernel
 from fdi_engine.samples import LARGEST
-from service.align.grid import EMPTY, RESTARTED
+from service.align.layout import EMPTY, RESTARTED
 from service.align.slots import SlotArrays
 
 # A signal is in trouble once it has lacked this many values without a run of good ones between.
@@ -34,6 +34,13 @@ def initial_state(signals: int) -> SlotArrays:
     return SlotArrays(fields=fields, signals=np.zeros((signals, 3)))
 
 
+def condemn(signals: Matrix) -> bool:
+    """Have all signals of a stream count as bad at once. Say whether that is news."""
+    news = bool((signals[:, _TROUBLE] != BAD).any())
+    signals[:, [_LACKING, _GOOD, _TROUBLE]] = LACKING_ROWS, 0, BAD
+    return news
+
+
 @kernel
 def watch(
     silence: float,
@@ -57,7 +64,8 @@ def watch(
             previous[row] = fields[LAST_T]
             empty = kinds[row] == EMPTY
             if not empty:
-                if fields[SILENT] or t[row] - fields[LAST_T] > silence:
+                # Samples that are always far apart have one alarm for their signals, not one each.
+                if fields[SILENT] or (t[row] - fields[LAST_T] > silence and not _all_lack(signals)):
                     reasons[row] |= RESUMED
                 if kinds[row] == RESTARTED:
                     reasons[row] |= NEW_CLOCK
@@ -85,6 +93,14 @@ def watch(
             if reasons[row] & SIGNALS:
                 for column in range(values.shape[1]):
                     troubles[row, column] = int(signals[column, _TROUBLE])
+
+
+@kernel
+def _all_lack(signals: Matrix) -> bool:
+    lacking = True
+    for column in range(len(signals)):
+        lacking &= signals[column, _TROUBLE] == MISSING
+    return lacking
 
 
 @kernel

@@ -34,6 +34,7 @@ def test_the_own_topic_passes_untouched_and_what_the_service_sends_is_not_read()
     through = router(topic="#", stream="all")
     assert through.route("fdi/p/s/samples", b"?", AT) == [("p", "s", b"?", AT)]
     assert through.route("fdi/p/s/status", b'{"y": 1}', AT) == []
+    assert through.route("fdi/service", b'{"y": 1}', AT) == []
 
 
 def test_nested_json_with_local_time_scale_and_offset():
