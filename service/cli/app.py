@@ -14,7 +14,7 @@ import typer
 
 from fdi_engine.errors import FdiError
 from plant_simulators import SimulationError
-from service.cli import check, example, fit, replay, schema, simulate
+from service.cli import backup, check, example, fit, publish, replay, schema, serve, simulate
 from service.errors import UserError
 
 MISTAKE_STATUS = 2
@@ -30,9 +30,12 @@ app = typer.Typer(
 app.command()(fit.fit)
 app.command()(check.check)
 app.command()(replay.replay)
+app.command()(serve.serve)
+app.command()(publish.publish)
 app.command()(simulate.simulate)
 app.command()(example.example)
 app.command()(schema.schema)
+app.command()(backup.backup)
 
 
 def _print_version(asked: bool) -> None:

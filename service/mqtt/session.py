@@ -107,6 +107,11 @@ class Session:
         assert self._client is not None, "publish only while there is room"
         self._in_flight[self._client.publish(topic, payload, 1, retain).mid] = ticket
 
+    def command(self, topic: str, payload: bytes) -> None:
+        """Queue a message at QoS 0, if there is a connection."""
+        if self._client is not None:
+            self._client.publish(topic, payload)
+
     def delivered(self) -> list[Any]:
         """Return the tickets of the messages that the broker has taken since the last call."""
         tickets, self._delivered = self._delivered, []

@@ -1,3 +1,5 @@
+import contextlib
+
 import pytest
 
 from tests.service.brokers import Embedded, Mosquitto
@@ -18,3 +20,14 @@ def embedded(tmp_path):
 @pytest.fixture(params=["embedded", "mosquitto"])
 def broker(request):
     return request.getfixturevalue(request.param)
+
+
+@pytest.fixture
+def serve(tmp_path):
+    """Start the service in this process: `serve({"pump": spec}, broker=url, ...)`."""
+    from tests.service.running import InProcess
+
+    with contextlib.ExitStack() as started:
+        yield lambda *monitors, **settings: started.enter_context(
+            InProcess(tmp_path, *monitors, **settings)
+        )
