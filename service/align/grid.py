@@ -65,18 +65,30 @@ def take(
 
     Stop where less than `room` is left in `out`. Return how many slots and segments are done.
     """
-    bits = samples.view(np.uint64)
-    row = done = count = 0
+    bits, flushing = samples.view(np.uint64), len(leads) > 0
+    # Not a plain 0, for which numba would compile every kernel below a second time.
+    row = done = count = int(np.int64(0))
     while done < len(slots) and len(out) - row >= room and count < len(segments):
         slot, start = slots[done], row
         clock, cells, marks = clocks[slot], all_cells[slot], all_marks[slot]
         while done < len(slots) and slots[done] == slot and len(out) - row >= room:
-            if len(leads):
-                row = _flush(period, ages, fill, clock, cells, leads[done], out, row)
-            elif _repeated(period, clock, marks, samples[done, 0], bits[done]):
-                clock[DUPLICATES] += 1
-            else:
-                row = _admit(period, ages, fill, clock, cells, samples[done], out, row)
+            if not flushing:
+                sample = samples[done]
+                if _repeated(period, clock, marks, sample[0], bits[done]):
+                    clock[DUPLICATES] += 1
+                elif _admit(period, clock, cells, sample):
+                    row = _place(period, ages, clock, cells, sample, 1.0, out, row)
+                    if clock[STRAYS]:
+                        row = _place_strays(period, ages, clock, cells, out, row)
+                        _drop_strays(clock, cells)
+            lead = leads[done] if flushing else 0.0
+            while clock[STRAYS] == CONFIRM or (
+                clock[STRAYS] and 0 < cells[0, 0] - clock[NEWEST] <= lead
+            ):
+                row = _jump(period, ages, fill, clock, cells, out, row)
+                row = _place_strays(period, ages, clock, cells, out, row)
+            while flushing and clock[NEXT] <= clock[TOP]:
+                row = _release(period, ages, clock, cells, out, row)
             done += 1
         if row > start:
             segments[count, 0], segments[count, 1], segments[count, 2] = slot, start, row
@@ -112,32 +124,22 @@ def _slot_of(period: float, clock: Vector, t: float) -> float:
 
 
 @kernel
-def _admit(
-    period: float, ages: Vector, fill: int, clock: Vector, cells: Matrix, sample: Vector,
-    out: Matrix, row: int,
-) -> int:  # fmt: skip
+def _admit(period: float, clock: Vector, cells: Matrix, sample: Vector) -> bool:
+    """Say whether a sample has a slot to go to. If not, count it or keep it as a stray."""
     t = sample[0]
     if np.isnan(clock[NEWEST]):
         _anchor(clock, t)
     slot = _slot_of(period, clock, t)
     if clock[NEXT] <= slot <= clock[TOP] + len(cells) - RING:
-        row = _place(period, ages, clock, cells, sample, 1.0, out, row)
-        if clock[STRAYS]:
-            row = _place_strays(period, ages, clock, cells, out, row)
-            _drop_strays(clock, cells)
-        return row
-    if slot < clock[NEXT]:
-        fresh = _hold(cells, sample)
-        if slot >= clock[NEXT] - LATE_PERIODS:
-            on_time = slot == clock[NEXT] - 1 and fresh
-            repeats = t == clock[NEWEST]
-            clock[SAMPLES if on_time else DUPLICATES if repeats else LATE] += 1
-            clock[NEWEST] = max(clock[NEWEST], t)
-            return row
-    _keep_stray(period, clock, cells, sample)
-    if clock[STRAYS] == CONFIRM:
-        row = _jump(period, ages, fill, clock, cells, out, row)
-    return row
+        return True
+    fresh = slot < clock[NEXT] and _hold(cells, sample)
+    if clock[NEXT] - LATE_PERIODS <= slot < clock[NEXT]:
+        on_time = slot == clock[NEXT] - 1 and fresh
+        clock[SAMPLES if on_time else DUPLICATES if t == clock[NEWEST] else LATE] += 1
+        clock[NEWEST] = max(clock[NEWEST], t)
+    else:
+        _keep_stray(period, clock, cells, sample)
+    return False
 
 
 @kernel
@@ -295,16 +297,4 @@ def _jump(
         clock[GAPS], clock[MISSED], clock[KIND] = gaps, missed, RESTARTED
         clock[RESTARTS] += 1
     _anchor(clock, t)
-    return _place_strays(period, ages, clock, cells, out, row)
-
-
-@kernel
-def _flush(
-    period: float, ages: Vector, fill: int, clock: Vector, cells: Matrix, lead: float,
-    out: Matrix, row: int,
-) -> int:  # fmt: skip
-    while clock[STRAYS] and clock[NEWEST] < cells[0, 0] <= clock[NEWEST] + lead:
-        row = _jump(period, ages, fill, clock, cells, out, row)
-    while clock[NEXT] <= clock[TOP]:
-        row = _release(period, ages, clock, cells, out, row)
     return row
