@@ -12,6 +12,15 @@ _CHUNK = 512  # rows; keeps the working arrays in the first-level cache
 _PASS = 8  # taps that are applied in one pass over a chunk
 
 
+def autocovariance_of(response: Array, lags: int) -> Array:
+    """Return E[r[k + lag] r[k]ᵀ] for a `response` (rows, channels, noises) to unit white noises."""
+    rows, channels, _ = response.shape
+    covariances = np.zeros((lags, channels, channels))
+    for lag in range(min(lags, rows)):
+        covariances[lag] = np.tensordot(response[lag:], response[: rows - lag], ([0, 2], [0, 2]))
+    return covariances
+
+
 class FirBank:
     """Filter i applies `taps[i]`, newest sample first, to column `sources[i]` of the input.
 

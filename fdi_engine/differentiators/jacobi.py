@@ -80,6 +80,19 @@ def jacobi_differentiator(
     return Differentiator(taps / period**order, lag * period)
 
 
+def step_filter(window: int, *, alpha: float = 2.0, beta: float = 2.0) -> Differentiator:
+    """Design the filter Π, which turns a step into a pulse of its height and a constant into 0.
+
+    The pulse has the shape of the weight, and peaks `delay` samples after the step.
+
+    >>> step_filter(4)([5, 5, 5, 5, 7, 7, 7, 7])[3:].round(2).tolist()
+    [0.0, 0.62, 2.0, 0.62, 0.0]
+    """
+    slope = jacobi_differentiator(1, window, 1.0, alpha=alpha, beta=beta)
+    pulse = slope.taps.cumsum()
+    return Differentiator(slope.taps / pulse.max(), float(pulse.argmax()))
+
+
 def _mid_points(count: int) -> Vector:
     return floats(1 - (2 * np.arange(count) + 1) / count)
 

@@ -78,13 +78,14 @@ class HypothesisDetector(Detector):
             self._filter, self._hypotheses, self._options.window, thresholds[:faults], self._work,
             self._scratch, self._found, block.values, block.segments, Memory(**state), report,
         )  # fmt: skip
-        statistics, parameters, _, verdicts = report
+        statistics, parameters, expected, verdicts = report
         sizes, ages = (verdicts[i, :, :faults].copy() for i in (SIZE, SINCE))
         diagnosis = Diagnosis(verdicts[0, :, -1] >= 0, verdicts[MISFIT], sizes, ages)
         if not self.readings:
-            return Evidence(statistics, diagnosis)
+            return Evidence(statistics, diagnosis, expected=expected)
         creep = (abs(parameters - self._nominal) / self._margins).max(axis=1, keepdims=True)
-        return Evidence(np.concatenate([statistics, creep], axis=1), diagnosis, parameters)
+        statistics = np.concatenate([statistics, creep], axis=1)
+        return Evidence(statistics, diagnosis, parameters, expected)
 
     def smallest_detectable(self, thresholds: Vector) -> Mapping[str, float]:
         with np.errstate(divide="ignore"):

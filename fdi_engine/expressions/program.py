@@ -24,16 +24,18 @@ class Program(NamedTuple):
     inputs: int
     outputs: Indices  # the register of each expression
 
-    def run(self, values: ArrayLike) -> Matrix:
+    def run(self, values: ArrayLike, more: Matrix | None = None) -> Matrix:
         """Return (rows, expressions) for `values` of shape (rows, inputs).
 
-        A result that is undefined or infinite is NaN, as is one that reads a NaN.
+        The last inputs may stand apart in `more`. A result that is undefined or infinite is NaN,
+        as is one that reads a NaN.
         """
         rows = floats(values)
-        if rows.ndim != 2 or rows.shape[1] != self.inputs:
+        rest = np.empty((*rows.shape[:1], 0)) if more is None else floats(more)
+        if rows.ndim != 2 or rest.shape != (len(rows), self.inputs - rows.shape[1]):
             raise ValueError(f"expected values of shape (rows, {self.inputs}), not {rows.shape}")
         results = np.empty((len(rows), len(self.outputs)))
-        _run_rows(self.code, self.registers, self.outputs, rows, results)
+        _run_rows(self.code, self.registers, self.outputs, rows, rest, results)
         return results
 
 
@@ -151,7 +153,12 @@ def _function(op: int, a: float, b: float) -> float:
 
 @kernel
 def _run_rows(
-    code: Indices, starting_values: Vector, outputs: Indices, values: Matrix, results: Matrix
+    code: Indices,
+    starting_values: Vector,
+    outputs: Indices,
+    values: Matrix,
+    more: Matrix,
+    results: Matrix,
 ) -> None:
     registers = allocate(starting_values, min(len(values), _LANES))
     for first in range(0, len(values), _LANES):
@@ -159,6 +166,9 @@ def _run_rows(
         for column in range(values.shape[1]):
             for lane in range(lanes):
                 registers[column, lane] = values[first + lane, column]
+        for column in range(more.shape[1]):
+            for lane in range(lanes):
+                registers[values.shape[1] + column, lane] = more[first + lane, column]
         execute(code, registers, lanes)
         for column in range(len(outputs)):
             for lane in range(lanes):

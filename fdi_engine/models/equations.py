@@ -39,7 +39,7 @@ class Equations(ModelSpec, Declarations):
     outputs: dict[Name, str] = Field(default_factory=dict)
     """What each sensor reads. One that has the name of a state reads that state."""
     wander: Positive | None = None
-    """Seconds in which a healthy parameter may move by its tolerance; by default 10⁶ periods."""
+    """Seconds in which a parameter may move by half its tolerance: a day, or 10⁶ periods."""
 
     def build(self, context: Context) -> NonlinearSystem:
         spec = context.spec
@@ -65,7 +65,7 @@ class Equations(ModelSpec, Declarations):
             operating_point=scope.operating_point,
             noise={name: signal.noise or 0.0 for name, signal in spec.signals.items()},
             period=spec.period,
-            wander=self.wander or 1e6 * spec.period,
+            wander=self.wander or max(1e6 * spec.period, 86_400.0),
         )
 
     def _outputs(self, context: Context, scope: Scope) -> dict[str, Expression]:

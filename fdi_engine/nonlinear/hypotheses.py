@@ -24,8 +24,8 @@ from fdi_engine.stage import Fault
 
 SCORE, INFORMATION, AGE, EXCESS = range(-4, 0)
 TOTALS = 4
-# A drift has to fit this much better than a step to be preferred: odds of 20 to 1.
-_DRIFT_HANDICAP = 6.0
+# A drift has to fit this much better than a step to be preferred: odds of 400 to 1.
+_DRIFT_HANDICAP = 12.0
 
 
 class Hypotheses(NamedTuple):
@@ -33,6 +33,7 @@ class Hypotheses(NamedTuple):
 
     faults: Indices
     columns: Indices  # of the fault's slope in the system's tables
+    sensors: Indices  # the output that the fault is in, or -1
     signs: Vector
     drifts: Flags
 
@@ -44,9 +45,11 @@ class Hypotheses(NamedTuple):
 def hypotheses_for(system: NonlinearSystem, faults: Mapping[str, Fault]) -> Hypotheses:
     names = list(faults)
     each = names + [name for name in names if name.startswith("sensor:")]
+    places = np.array([system.faults.index(name) for name in each])
     return Hypotheses(
         faults=np.array([names.index(name) for name in each]),
-        columns=np.array([1 + len(system.estimated) + system.faults.index(name) for name in each]),
+        columns=1 + len(system.estimated) + places,
+        sensors=np.where(places < len(system.outputs), places, -1),
         signs=floats([faults[name].sign for name in each]),
         drifts=np.arange(len(each)) >= len(names),
     )
@@ -103,12 +106,15 @@ def _respond(hypotheses: Hypotheses, table: Matrix, row: int, bank: Matrix, resu
 
 
 @kernel
-def rate(hypotheses: Hypotheses, bank: Matrix, found: Matrix) -> None:
-    """End a row: put each fault's greatest likelihood in `found[0]`, and its lane in `found[1]`."""
+def rate(hypotheses: Hypotheses, tick: bool, bank: Matrix, found: Matrix) -> None:
+    """End a row: put each fault's greatest likelihood in `found[0]`, and its lane in `found[1]`.
+
+    The lanes grow older only if `tick` is set.
+    """
     onsets = bank.shape[1] // len(hypotheses.faults)
     score, information, age = bank[SCORE], bank[INFORMATION], bank[AGE]
     for lane in range(len(age)):
-        age[lane] += 1
+        age[lane] += tick
     for h in range(len(hypotheses.faults)):
         fault, sign, best, best_lane = hypotheses.faults[h], hypotheses.signs[h], 0.0, h * onsets
         for lane in range(h * onsets, (h + 1) * onsets):

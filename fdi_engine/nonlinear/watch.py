@@ -12,10 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdi_engine.arrays import Array, Matrix, Segments, State, Vector
+from fdi_engine.arrays import Array, Indices, Matrix, Segments, State, Vector
 from fdi_engine.isolation.likelihood import weigh
 from fdi_engine.kernel import kernel
 from fdi_engine.nonlinear.extended_kalman import (
+    GAP,
     LOST,
     SETTLED,
     TRACKING,
@@ -39,13 +40,17 @@ _MAIN, _PROBE, _REFERENCE = range(3)
 # The rows of a verdict, which has a column for each fault. The last column has the misfit of
 # `unknown` and, in the first row, the diagnosed fault or -1.
 LIKELIHOOD, MISFIT, SIZE, SINCE = range(4)
+# For a sensor, it also keeps the last innovation, and the energy of its changes during the alarm.
+_INNOVATION, _ROUGHNESS = range(4, 6)
 # What the evidence of a row calls for.
 _NOTHING, _REMEMBER, _REVISE, _RESTART, _REVISE_AND_RESTART, _RECOVER = range(6)
 
 _PROBE_ONSETS = 2  # the present row, and the probe's start
 _QUIET = 1 / 3  # of a threshold
 _POWER = 4.0  # thresholds that the diagnosed fault would have reached in the probe
-_SHORTEST_PROBE = 10  # rows
+_SHORTEST_PROBE, _PROBE_FOR_NOISE = 10, 50  # rows
+# A jump of one output fits a sensor and a huge fault of the process alike. Name the sensor first.
+_SUDDEN_MISFIT = 0.6
 # A sensor can fail in other shapes than a step or a drift, so other evidence may still convict it.
 _WORST_SENSOR_MISFIT = 10.0
 
@@ -74,7 +79,7 @@ class Report(NamedTuple):
 
 def initial_memory(design: Filter, hypotheses: Hypotheses, onsets: int) -> State:
     estimates, covariances, clocks = (np.stack([a] * 3) for a in design.initial_state().values())
-    verdict = np.zeros((4, np.count_nonzero(~hypotheses.drifts) + 1))
+    verdict = np.zeros((6, np.count_nonzero(~hypotheses.drifts) + 1))
     verdict[0, -1] = -1
     return Memory(
         estimates=estimates,
@@ -111,6 +116,7 @@ def watch(
         main_bank, probe_bank = memory.bank[stream], memory.probe_bank[stream]
         for row in range(segments[segment, 1], segments[segment, 2]):
             healthy = tracking = verdict[0, -1] < 0
+            sensor = -1 if healthy else hypotheses.sensors[int(verdict[0, -1])]
             for k in range(0 if healthy else _PROBE, -1, -1):
                 bank = probe_bank if k else main_bank
                 outcome = advance(design, work, values, row, offsets[k], z[k], P[k], clocks[k])
@@ -122,12 +128,17 @@ def watch(
                     follow(hypotheses, work, bank, scratch)
                 else:
                     _lose_track(outcome == LOST, k, n, bank, z, P)
-                rate(hypotheses, bank, found[k])
-            action = _decide(thresholds, window, design.settling, found, probe_bank, verdict)
+                # Missing data must not pass for the end of a fault.
+                seen = tracking and not clocks[k, GAP] and (sensor < 0 or work.y[sensor] < math.inf)
+                rate(hypotheses, seen or k == _MAIN, bank, found[k])
+            action = _decide(thresholds, window, found, probe_bank, verdict)
             if action in (_REVISE, _REVISE_AND_RESTART):
                 _judge(hypotheses, len(work.y), main_bank, found[_MAIN], verdict)
             _act(action, design.start_variance, n, offsets, z, P, clocks, main_bank, probe_bank)
-            _report(tracking, work.y, work.h, found, main_bank, verdict, offsets, z, row, report)
+            _carry(
+                tracking, hypotheses.sensors, work.innovations, found, main_bank, verdict, offsets
+            )
+            _report(tracking, work.y, work.h, found, verdict, z, row, report)
 
 
 @kernel
@@ -146,7 +157,6 @@ def _lose_track(wholly: bool, k: int, n: int, bank: Matrix, z: Matrix, P: Array)
 def _decide(
     thresholds: Vector,
     window: int,
-    settling: int,
     found: Array,
     probe_bank: Matrix,
     verdict: Matrix,
@@ -161,9 +171,10 @@ def _decide(
         return _REVISE_AND_RESTART if level > 1 else _RESTART
     lane, size = leader * _PROBE_ONSETS + 1, verdict[SIZE, leader]
     due = size * size * probe_bank[INFORMATION, lane]
-    probed = probe_bank[AGE, lane] - settling
+    probed = probe_bank[AGE, lane]
     enough = probed >= window or (probed >= _SHORTEST_PROBE and due > _POWER * thresholds[leader])
-    if enough and due >= 2 * size * probe_bank[SCORE, lane]:  # no fault fits better than this one
+    gone = enough and due >= 2 * size * probe_bank[SCORE, lane]  # none fits better than this fault
+    if gone or (math.isnan(size) and probed >= _PROBE_FOR_NOISE):
         verdict[0, -1] = -1
         for f in range(len(thresholds)):
             found[_MAIN, 0, f] = 0.0
@@ -185,13 +196,18 @@ def _judge(
         size = bank[SCORE, lane] / bank[INFORMATION, lane] if found[0, f] > 0 else math.nan
         verdict[SIZE, f] = size * bank[AGE, lane] if hypotheses.drifts[lane // onsets] else size
         verdict[LIKELIHOOD, f], verdict[SINCE, f] = found[0, f], bank[AGE, lane] - 1
-        if found[0, f] > found[0, leader]:
+        if verdict[_ROUGHNESS, f] > found[0, f]:  # the sensor has become noisy, which has no size
+            verdict[LIKELIHOOD, f], verdict[SIZE, f] = verdict[_ROUGHNESS, f], math.nan
+        if verdict[LIKELIHOOD, f] > verdict[LIKELIHOOD, leader]:
             leader = f
     verdict[0, -1], lane = leader, int(found[1, leader])
-    weigh(found[0], bank[EXCESS, lane], bank[AGE, lane] * outputs, verdict[MISFIT])
-    for h in range(found.shape[1], len(hypotheses.faults)):
-        sensor = hypotheses.faults[h]
-        verdict[MISFIT, sensor] = min(verdict[MISFIT, sensor], _WORST_SENSOR_MISFIT)
+    likelihoods = verdict[LIKELIHOOD, :-1]
+    weigh(likelihoods, bank[EXCESS, lane], bank[AGE, lane] * outputs, verdict[MISFIT])
+    for f in range(len(likelihoods)):
+        if hypotheses.sensors[f] >= 0:
+            verdict[MISFIT, f] = min(verdict[MISFIT, f], _WORST_SENSOR_MISFIT)
+        elif verdict[SINCE, f] <= 1:
+            verdict[MISFIT, f] += _SUDDEN_MISFIT
 
 
 @kernel
@@ -235,9 +251,7 @@ def _report(
     y: Vector,
     h: Matrix,
     found: Array,
-    bank: Matrix,
     verdict: Matrix,
-    offsets: Matrix,
     z: Matrix,
     row: int,
     report: Report,
@@ -254,9 +268,29 @@ def _report(
         parameters[row, i] = z[_REFERENCE, i]
     verdicts[0, row, -1] = leader
     for f in range(verdict.shape[1] if leader >= 0 else 0):
-        for i in range(len(verdict)):
+        for i in range(len(verdicts)):
             verdicts[i, row, f] = verdict[i, f]
         verdict[SINCE, f] += 1
+
+
+@kernel
+def _carry(
+    tracking: bool,
+    sensors: Indices,
+    innovations: Vector,
+    found: Array,
+    bank: Matrix,
+    verdict: Matrix,
+    offsets: Matrix,
+) -> None:
+    """Keep what the next row needs: the sensors' roughness, and where to linearise."""
+    leader = int(verdict[0, -1])
+    for f in range(found.shape[2]):
+        if tracking and sensors[f] >= 0 and not math.isnan(innovations[sensors[f]]):
+            change = innovations[sensors[f]] - verdict[_INNOVATION, f]
+            roughness = max(verdict[_ROUGHNESS, f] + change * change / 2 - 2, 0.0)
+            verdict[_ROUGHNESS, f] = roughness if leader >= 0 else 0.0
+            verdict[_INNOVATION, f] = innovations[sensors[f]]
     lane = int(found[_MAIN, 1, max(leader, 0)])
     size = bank[SCORE, lane] / (bank[INFORMATION, lane] + 1e-300)
     for i in range(offsets.shape[1]):

@@ -38,3 +38,4 @@ model:
 
 detectors:
   faults: {kind: hypotheses}
+  sensors: {kind: sensor-noise}

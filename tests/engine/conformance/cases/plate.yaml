@@ -1,0 +1,3 @@
+plant: plate
+duration: 0.3
+fault: actuator:u2
