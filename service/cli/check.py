@@ -11,6 +11,9 @@ import typer
 def check(
     monitor: Annotated[Path, typer.Argument(help="The monitor file.", show_default=False)],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    full: Annotated[
+        bool, typer.Option("--full", help="Show each statistic, however many there are.")
+    ] = False,
 ) -> None:
     """Validate a monitor file, and show which faults it can detect and tell apart."""
     import fdi_engine
@@ -22,5 +25,6 @@ def check(
     if as_json:
         typer.echo(json.dumps(signatures.as_dict()))
         return
-    typer.echo(f"{monitor} is valid: {describe_monitor(spec)}.\n")
-    typer.echo(describe_signatures(signatures, shutil.get_terminal_size((100, 0)).columns))
+    typer.echo(f"{monitor} is valid.\n{describe_monitor(spec)}.\n")
+    width = shutil.get_terminal_size((100, 0)).columns
+    typer.echo(describe_signatures(signatures, width, full=full))

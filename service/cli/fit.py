@@ -4,7 +4,6 @@ import math
 import shlex
 import shutil
 import textwrap
-from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,7 +18,6 @@ from service.recordings.options import ReadOptions
 if TYPE_CHECKING:
     from fdi_engine import MonitorSpec
     from service.recordings.recording import Recording
-    from service.recordings.training import Training
 
 
 def _columns_option(text: str) -> typer.models.OptionInfo:
@@ -89,11 +87,10 @@ def fit(
         try:
             if given:
                 progress(0, "Learning")
-                grid = training.on_grid(period, [s.max_age for s in given.signals.values()])
-                spec = fdi_engine.calibrate(given, grid, false_alarm_rate=false_alarm_rate)
+                spec = training.calibrate(given, false_alarm_rate)
             else:
                 units = recordings[0].units
-                spec = _learn(training, inputs or [], units, period, false_alarm_rate, progress)
+                spec = training.fit(inputs or [], units, period, false_alarm_rate, progress)
         except fdi_engine.DataError as error:
             raise UserError(f"{', '.join(map(str, files))}: {error}") from None
         account = _account(spec, shutil.get_terminal_size((100, 0)).columns)
@@ -140,37 +137,6 @@ def _roles(
     if not others:
         raise UserError(f"{recording.path} has no column of numbers left to be an output")
     return named_by("--inputs"), others
-
-
-def _learn(
-    training: "Training",
-    inputs: list[str],
-    units: dict[str, str],
-    period: float,
-    false_alarm_rate: float | None,
-    progress: Callable[[float, str], None],
-) -> "MonitorSpec":
-    import fdi_engine
-
-    if empty := training.without_values():
-        raise fdi_engine.DataError(f"no values in {', '.join(empty)}; leave out with --ignore")
-    max_ages = {name: training.max_age(name, period) for name in training.names}
-    spec = fdi_engine.fit(
-        training.on_grid(period, list(max_ages.values())),
-        inputs=inputs,
-        outputs=[name for name in training.names if name not in inputs],
-        period=period,
-        progress=progress,
-        **({"false_alarm_rate": false_alarm_rate} if false_alarm_rate else {}),
-    )
-    data = spec.model_dump(by_alias=True, exclude_unset=True)
-    for name, signal in data["signals"].items():
-        known = {"unit": units.get(name), "max_age": max_ages[name]}
-        signal |= {key: value for key, value in known.items() if value}
-    if held := [f"{name} for {age:g} s" for name, age in max_ages.items() if age]:
-        note = f"Not in every row, so the last value is held (`max_age`): {', '.join(held)}."
-        data["notes"] = [*spec.notes, note]
-    return fdi_engine.from_dict(data)
 
 
 def _account(spec: "MonitorSpec", width: int) -> str:

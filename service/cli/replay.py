@@ -54,28 +54,31 @@ def replay(
     import fdi_engine
     from service.recordings.recording import Recording
     from service.replay.run import Replay
-    from service.report.page import Page
+    from service.report.charts import Charts
+    from service.report.page import render_page
     from service.report.replay_text import describe_replay
 
     with progress_bar() as progress:
         spec = fdi_engine.load(monitor)
         recording = Recording(file, reading)
-        page = Page(spec) if report else None
+        charts = Charts(spec)
         summary = Replay(spec, _name(monitor), stream or _name(file)).run(
             recording,
             period=period,
             labels=labels,
             inject=inject or (),
-            watcher=page.watch if page else None,
+            watcher=charts.watch if report else None,
             progress=lambda share: progress(share, "Replaying"),
         )
     for note in summary["notes"]:
         typer.echo(f"note: {file}: {note}", err=True)
     if str(report) != "-":
         typer.echo(json.dumps(summary, allow_nan=False) if as_json else describe_replay(summary))
-    if report and page:
+    if report:
+        title = f"{summary['monitor']} on {file.name}"
+        page = render_page(title, spec.description, summary, charts.as_json(summary))
         with replacing(report) as target:
-            target.write(page.render(summary, file.name).encode())
+            target.write(page.encode(errors="replace"))
         typer.echo(f"Wrote {report}.", err=True)
 
 

@@ -32,7 +32,10 @@ def simulate(
         float | None,
         typer.Option(metavar="S", help="Seconds, or `inf` when live. Default: the plant's own."),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="Same seed, same samples.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="Of the noise and the set-points.")] = 0,
+    specimen: Annotated[
+        int, typer.Option(metavar="N", help="Another plant of the same make, a few percent off.")
+    ] = 0,
     output: Annotated[
         Path | None,
         typer.Option("--output", "-o", metavar="FILE.csv", help="`-` is standard output."),
@@ -71,7 +74,7 @@ def simulate(
     if list_faults:
         _list_faults(plant)
         return
-    simulation = Simulation(plant, fault or (), seed=seed, excited=not steady)
+    simulation = Simulation(plant, fault or (), seed=seed, specimen=specimen, excited=not steady)
     if (output is None) == (broker is None):
         raise UserError("say where the samples go: either -o FILE.csv or --broker URL")
     names = list(load_plant(plant).signals)

@@ -78,11 +78,16 @@ def find_layout(path: Path, rows: list[Row], header_line: int | None, notes: Not
     width = max(width, max(profile) + 1, header.extent if header else 0)
     names = _uncommented(header).padded(width) if header else [""] * width
     return Layout(
-        [" ".join(name.split()) or c for name, c in zip(names, numbered_names(width), strict=True)],
+        [_clean(name) or c for name, c in zip(names, numbered_names(width), strict=True)],
         [unit.strip(" []()-") for unit in _uncommented(units).padded(width)] if units else [],
         _uncommented(header) if header else None,
         first_line,
     )
+
+
+def _clean(name: str) -> str:
+    # The apostrophe keeps a spreadsheet from running a name such as +5V as a formula.
+    return re.sub(r"^'(?=[=+@-])", "", " ".join(name.split()))
 
 
 def _profile(rows: list[Row]) -> dict[int, Kind]:

@@ -1,10 +1,12 @@
 """Healthy recordings, put on the grid of a period as the live service would put them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+import fdi_engine
+from fdi_engine import DataError, MonitorSpec
 from fdi_engine.arrays import Matrix, Vector
 from service.align.aligner import align
 from service.errors import UserError
@@ -59,7 +61,42 @@ class Training:
             )
         return stated or periods[(len(periods) - 1) // 2]
 
-    def max_age(self, name: str, period: float) -> float | None:
+    def fit(
+        self,
+        inputs: Sequence[str],
+        units: Mapping[str, str],
+        period: float,
+        false_alarm_rate: float | None,
+        progress: Callable[[float, str], None],
+    ) -> MonitorSpec:
+        """Learn a monitor whose outputs are all signals but the inputs."""
+        if empty := self.without_values():
+            raise DataError(f"no values in {', '.join(empty)}; leave that out with --ignore")
+        max_ages = {name: self._max_age(name, period) for name in self.names}
+        spec = fdi_engine.fit(
+            self._on_grid(period, list(max_ages.values())),
+            inputs=inputs,
+            outputs=[name for name in self.names if name not in inputs],
+            period=period,
+            progress=progress,
+            **({"false_alarm_rate": false_alarm_rate} if false_alarm_rate else {}),
+        )
+        data = spec.model_dump(by_alias=True, exclude_unset=True)
+        for name, signal in data["signals"].items():
+            known = {"unit": units.get(name), "max_age": max_ages[name]}
+            signal |= {key: value for key, value in known.items() if value}
+        if held := [f"{name} for {age:g} s" for name, age in max_ages.items() if age]:
+            note = f"Not in every row, so the last value is held (`max_age`): {', '.join(held)}."
+            data["notes"] = [*spec.notes, note]
+        return fdi_engine.from_dict(data)
+
+    def calibrate(self, spec: MonitorSpec, false_alarm_rate: float | None) -> MonitorSpec:
+        """Complete a hand-written monitor, whose signals these are."""
+        max_ages = [signal.max_age for signal in spec.signals.values()]
+        grid = self._on_grid(spec.period, max_ages)
+        return fdi_engine.calibrate(spec, grid, false_alarm_rate=false_alarm_rate)
+
+    def _max_age(self, name: str, period: float) -> float | None:
         """Return how long to hold a signal that is recorded slowly, on change or out of step."""
         times = self._times(name)
         periods = sum(len(np.unique(np.round((t[:, 0] - t[0, 0]) / period))) for t in self.tables)
@@ -71,10 +108,11 @@ class Training:
         longest = np.quantile(np.concatenate(waits), 0.99, method="higher")
         return float(f"{2 * max(longest, period):.2g}")
 
-    def on_grid(self, period: float, max_ages: Sequence[float | None]) -> list[dict[str, Vector]]:
+    def _on_grid(self, period: float, max_ages: Sequence[float | None]) -> list[dict[str, Vector]]:
         recordings = []
         for table in self.tables:
-            values = np.concatenate([block.values for block in align([table], period, max_ages)])
+            blocks = align([table], period, max_ages)
+            values = np.concatenate([block.values for block in blocks])
             values[np.isinf(values)] = np.nan
             recordings.append(dict(zip(self.names, values.T, strict=True)))
         return recordings

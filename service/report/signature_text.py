@@ -2,13 +2,15 @@
 
 import itertools
 import textwrap
+from collections import Counter
 from collections.abc import Iterator
 
 from fdi_engine import MonitorSpec, Signatures
 from service.report.words import amount, counted, duration
 
-_MARKS = {0: ".", 0.5: "?", 1: "X"}
-_KEY = "A numbered column is a statistic.  X: it fires  ?: it may fire  .: it is blind"
+_MARKS = {0: ".", 0.5: "~", 1: "X"}
+_KEY = "X: the statistic fires   ~: it may fire   .: it is blind to the fault"
+_MOST_STATISTICS = 40
 _FEWEST_COLUMNS = 10
 
 
@@ -20,16 +22,15 @@ def describe_monitor(spec: MonitorSpec) -> str:
     )
 
 
-def describe_signatures(signatures: Signatures, width: int) -> str:
+def describe_signatures(signatures: Signatures, width: int, *, full: bool = False) -> str:
     """Return the matrix, with a row for each fault, and then what the monitor cannot do."""
-    return "\n\n".join(
-        [
-            *_matrix(signatures, width),
-            _KEY,
-            _statistics(signatures, width),
-            describe_limits(signatures, width),
-        ]
-    )
+    if full or len(signatures.statistics) <= _MOST_STATISTICS:
+        parts = [*_matrix(signatures, width), _KEY, _statistics(signatures, width)]
+    else:
+        count = len(signatures.statistics)
+        hint = f"The {count} statistics are counted by detector; --full shows each one."
+        parts = [*_matrix_by_detector(signatures, width), f"{_KEY}\n{hint}"]
+    return "\n\n".join([*parts, describe_limits(signatures, width)])
 
 
 def describe_sizes(signatures: Signatures, width: int) -> str:
@@ -79,14 +80,35 @@ def _matrix(signatures: Signatures, width: int) -> Iterator[str]:
         yield "\n".join([(title + heading).rstrip(), *body])
 
 
+def _matrix_by_detector(signatures: Signatures, width: int) -> Iterator[str]:
+    """Yield the matrix with a column for each detector, whose cells read like `1X 7~`."""
+    detectors: dict[str, list[list[float]]] = {}
+    for name, row in zip(signatures.statistics, signatures.matrix, strict=True):
+        detectors.setdefault(name.partition("/")[0], []).append(row)
+    lines = labels = _row_labels(signatures)
+    for detector, rows in detectors.items():
+        counts = (Counter(entries) for entries in zip(*rows, strict=True))
+        cells = (" ".join(f"{n[e]}{_MARKS[e]}" for e in (1, 0.5) if n[e]) or "." for n in counts)
+        column = _padded([detector, *cells])
+        if lines is not labels and len(lines[0] + column[0]) > width:
+            yield "\n".join(map(str.rstrip, lines))
+            lines = labels
+        lines = [line + cell for line, cell in zip(lines, column, strict=True)]
+    yield "\n".join(map(str.rstrip, lines))
+
+
+def _padded(column: list[str]) -> list[str]:
+    longest = max(map(len, column))
+    return [cell.ljust(longest + 2) for cell in column]
+
+
 def _row_labels(signatures: Signatures) -> list[str]:
     faults = signatures.faults
     columns = [["Fault", *faults], ["Detected from", *(_size(signatures, f) for f in faults)]]
     if any(signatures.isolable.values()):
         sizes = ((signatures.isolable[fault], signatures.units[fault]) for fault in faults)
         columns.append(["Isolated from", *(amount(s, unit, 2) if s else "-" for s, unit in sizes)])
-    padded = [[cell.ljust(max(map(len, column)) + 2) for cell in column] for column in columns]
-    return ["".join(cells) for cells in zip(*padded, strict=True)]
+    return ["".join(cells) for cells in zip(*map(_padded, columns), strict=True)]
 
 
 def _statistics(signatures: Signatures, width: int) -> str:

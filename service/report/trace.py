@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 
-_MOST_DETAILS = 8
+_MOST_DETAILS = 10
 _DETAIL_ROWS = 100  # on each side
 
 
@@ -30,14 +30,13 @@ class Trace:
         self._t = np.empty(0)
         self._low, self._high = np.empty((2, 0, curves))
         self._recent = np.empty((0, 1 + curves))
-        self._details: dict[int, Floats] = {}  # the time and the values, by row
-        self._marks: list[int] = []
+        self._details: dict[int, Floats] = {}  # the time and the values, by the row of the mark
 
     def add(self, t: Floats, values: Floats, marks: NDArray[np.intp]) -> None:
         """Go on with these rows. The rows around the first few `marks` are kept in full."""
         if not len(t):
             return
-        self._keep_details(np.column_stack([t, values]), marks)
+        self._keep_details(t, values, marks)
         while self._rows + len(t) > self._size * self._most_points:
             self._merge(np.arange(0, len(self._t), 2))
             self._size *= 2
@@ -51,22 +50,13 @@ class Trace:
             self._merge(np.delete(np.arange(len(self._t)), old))
         self._rows += len(t)
 
-    def curves(self) -> Curves:
-        rows = self._size * np.arange(len(self._t))
-        if self._size == 1 or not self._details:
-            return Curves(self._t, self._low, self._high, self._size)
-        # A bucket gives way to the detail only if that holds all its rows: no peak is lost.
-        detailed = np.array(list(self._details))
-        counts = np.bincount(detailed // self._size, minlength=len(rows))
-        kept = counts < np.minimum(self._size, self._rows - rows)
-        details = np.array(list(self._details.values()))
-        order = np.argsort(np.concatenate([rows[kept] - 0.5, detailed]), kind="stable")
-        return Curves(
-            np.concatenate([self._t[kept], details[:, 0]])[order],
-            np.concatenate([self._low[kept], details[:, 1:]])[order],
-            np.concatenate([self._high[kept], details[:, 1:]])[order],
-            self._size,
-        )
+    def overview(self) -> Curves:
+        return Curves(self._t, self._low, self._high, self._size)
+
+    def details(self) -> list[Curves]:
+        """Return the rows around each of the first marks, unless the overview has them all."""
+        tables = self._details.values() if self._size > 1 else ()
+        return [Curves(rows[:, 0], rows[:, 1:], rows[:, 1:], 1) for rows in tables]
 
     def _merge(self, starts: NDArray[np.intp]) -> None:
         if len(starts):
@@ -74,12 +64,15 @@ class Trace:
             self._low = np.fmin.reduceat(self._low, starts)
             self._high = np.fmax.reduceat(self._high, starts)
 
-    def _keep_details(self, rows: Floats, marks: NDArray[np.intp]) -> None:
-        self._marks += (self._rows + marks[: _MOST_DETAILS - len(self._marks)]).tolist()
-        first = self._rows - len(self._recent)
-        rows = np.concatenate([self._recent, rows])
-        for mark in self._marks:
-            stop = min(mark + _DETAIL_ROWS, first + len(rows))
-            for row in range(max(mark - _DETAIL_ROWS, first), stop):
-                self._details[row] = rows[row - first].copy()
-        self._recent = rows[-_DETAIL_ROWS:].copy()
+    def _keep_details(self, t: Floats, values: Floats, marks: NDArray[np.intp]) -> None:
+        def rows(start: int, stop: int) -> Floats:
+            return np.column_stack([t[start:stop], values[start:stop]])
+
+        for mark, detail in self._details.items():
+            if (lacking := mark + _DETAIL_ROWS - self._rows) > 0:
+                self._details[mark] = np.concatenate([detail, rows(0, lacking)])
+        for row in marks[: _MOST_DETAILS - len(self._details)].tolist():
+            before = np.concatenate([self._recent, rows(max(0, row - _DETAIL_ROWS), row)])
+            after = rows(row, row + _DETAIL_ROWS)
+            self._details[self._rows + row] = np.concatenate([before[-_DETAIL_ROWS:], after])
+        self._recent = np.concatenate([self._recent, rows(-_DETAIL_ROWS, len(t))])[-_DETAIL_ROWS:]

@@ -110,6 +110,10 @@ def test_a_name_is_found_in_another_case_and_spacing(read):
         read("t,T1-1\n0,1\n1,2\n", ["T11"])
 
 
+def test_a_name_that_was_shielded_from_spreadsheets_is_itself(read):
+    assert read("t,'+5V,'x\n0,1,2\n1,3,4\n").names == ["+5V", "'x"]
+
+
 def test_two_columns_of_one_name_are_refused(read):
     with pytest.raises(UserError, match="columns 2 and 3 are all 'a'"):
         read("t,a,a\n0,1,2\n1,3,4\n")

@@ -9,7 +9,8 @@ import pytest
 
 from service.recordings.recording import Recording
 from service.replay.run import Replay
-from service.report.page import Page
+from service.report.charts import Charts
+from service.report.page import render_page
 from tests.engine import rig
 from tests.service.cli.rig_files import FAULTY, write_csv
 
@@ -20,9 +21,9 @@ def page_of(folder, columns):
     signals = rig.MONITOR["signals"]
     spec = rig.spec(signals=signals | {"x": signals["x"] | {"description": AWKWARD}})
     write_csv(folder / "run.csv", columns)
-    page = Page(spec)
-    summary = Replay(spec, "rig", "a").run(Recording(folder / "run.csv"), watcher=page.watch)
-    return page.render(summary, "run.csv")
+    charts = Charts(spec)
+    summary = Replay(spec, "rig", "a").run(Recording(folder / "run.csv"), watcher=charts.watch)
+    return render_page(AWKWARD, AWKWARD, summary, charts.as_json(summary))
 
 
 def data_of(page):
@@ -35,12 +36,10 @@ def page(tmp_path_factory):
 
 
 def test_the_suspect_comes_first_with_its_own_samples(page):
-    chart = data_of(page)["sections"]["signals"][0]
-    assert (chart["title"], [curve["name"] for curve in chart["curves"]]) == (
-        "x",
-        ["measured", "expected"],
-    )
-    np.testing.assert_allclose(chart["curves"][0]["low"], FAULTY["x"], atol=1e-3)
+    data = data_of(page)
+    chart, drawn = data["sections"]["suspects"][0], data["views"][0]["high"]
+    assert (chart["title"], list(chart["curves"])) == ("x", ["measured", "expected"])
+    np.testing.assert_allclose(drawn[chart["curves"]["measured"]], FAULTY["x"], atol=1e-3)
 
 
 def test_the_page_refers_to_nothing_outside_and_shows_names_as_text(page):
@@ -51,10 +50,11 @@ def test_the_page_refers_to_nothing_outside_and_shows_names_as_text(page):
 def test_a_long_recording_gives_no_more_points_and_loses_no_spike(tmp_path):
     columns = rig.record(30_000, seed=3)
     columns["w"][23_456] = 99
-    data = data_of(page_of(tmp_path, columns))
-    chart = next(chart for chart in data["sections"]["signals"] if chart["title"] == "w")
-    assert len(data["t"]) < 5000
-    assert max(chart["curves"][0]["high"]) == 99
+    overview, detail, *_ = data_of(page_of(tmp_path, columns))["views"]
+    assert len(overview["t"]) <= 3000
+    assert max(overview["high"]["measured/w"]) == 99
+    around = columns["w"][23_356:23_556]
+    np.testing.assert_allclose(detail["high"]["measured/w"], around, atol=1e-3)
 
 
 def test_a_browser_draws_every_chart(page, program, tmp_path):
