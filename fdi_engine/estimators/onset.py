@@ -1,0 +1,54 @@
+"""Which steps of a window a fault covers, so that the others do not dilute its diagnosis."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from fdi_engine.arrays import Array, Flags, Indices, Matrix
+from fdi_engine.estimators.windows import STEPS
+
+# Twice the log-likelihood ratio by which an ended fault must beat a lasting one.
+_ENDED = 30.0
+_QUIET_STEPS = 3
+
+
+class Episodes(NamedTuple):
+    """The fault in each of some windows. The steps in which it began and ended are in no sum."""
+
+    onset: Indices
+    """The step in which it began."""
+    during: list[Array]
+    """Each relation's sum while it lasted."""
+    after: list[Array]
+    """Each relation's sum since it ended; 0 unless that was some steps ago."""
+
+
+def episodes(steps: Sequence[Array]) -> Episodes:
+    """`steps` has each relation's sums of [ψ, e / σ, 1], with shape (windows, STEPS, :, :)."""
+    order = np.arange(STEPS)
+
+    def within(chosen: Flags) -> list[Array]:
+        return [sums * chosen[..., None, None] for sums in steps]
+
+    lengths = sum(_likelihood(sums[:, ::-1].cumsum(axis=1)) for sums in steps)
+    onset = STEPS - 1 - np.argmax(lengths, axis=1, keepdims=True)
+    ends = sum(_likelihood(sums.cumsum(axis=1)) for sums in within(order >= onset))
+    end = np.argmax(ends + _ENDED * (order == STEPS - 1), axis=1, keepdims=True)
+    end[end == STEPS - 1] = STEPS
+    during = within((onset < order) & (order < end))
+    after = within((end < order) & (end < STEPS - _QUIET_STEPS))
+    return Episodes(onset[:, 0], [s.sum(axis=1) for s in during], [s.sum(axis=1) for s in after])
+
+
+def _likelihood(sums: Array) -> Matrix:
+    """Return twice the log-likelihood ratio of other coefficients and more noise to health."""
+    n = sums.shape[-1] - 2
+    M, g, energy = sums[..., :n, :n], sums[..., :n, n : n + 1], sums[..., n, n]
+    rows = np.maximum(sums[..., -1, -1], 1.0)
+    ridge = 1e-10 * np.trace(M, axis1=-2, axis2=-1) + 1e-100
+    explained = (g.mT @ np.linalg.solve(M + ridge[..., None, None] * np.eye(n), g))[..., 0, 0]
+    left = energy - explained
+    # A healthy plant's noise level wanders somewhat, and that must not pass for an onset.
+    variance = np.maximum(left / rows / 1.2, 1.0)
+    return np.asarray(energy - left / variance - rows * np.log(variance))

@@ -1,0 +1,173 @@
+"""Small changes of coefficients by the statistical local approach, and their physical causes."""
+
+from collections.abc import Mapping
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from fdi_engine.arrays import Array, Flags, Matrix, State, Vector, floats
+from fdi_engine.estimators import windows
+from fdi_engine.estimators.causes import MARGIN, Causes, is_noisy, joined
+from fdi_engine.estimators.change import chi_square_threshold
+from fdi_engine.estimators.local_approach import LocalApproach, Scores
+from fdi_engine.estimators.onset import Episodes, episodes
+from fdi_engine.estimators.sections import OnRelations, readings_of
+from fdi_engine.models.regression import Relations
+from fdi_engine.spec.kinds import DetectorSpec
+from fdi_engine.spec.section import Window
+from fdi_engine.stage import Block, Context, Detector, Diagnosis, Evidence, Reading, Statistic
+
+_DIAGNOSES_AT_ONCE = 64  # bounds the memory that a long faulty block takes
+
+
+class LocalApproachSpec(DetectorSpec, OnRelations):
+    """Each relation gets the global test on a sliding window, and an early warning."""
+
+    window: Window = 2000
+    """It moves on in twentieths, and is tested while it fills."""
+    early_window: Window | None = None
+    """That of the third residual, which only warns. A tenth of the window by default."""
+    simultaneous: Annotated[int, Field(ge=1, le=5)] = 3
+    """How many components may be suspected at once."""
+
+    def build(self, context: Context) -> "LocalTests":
+        return LocalTests(self, context)
+
+
+class LocalTests(Detector):
+    def __init__(self, options: LocalApproachSpec, context: Context) -> None:
+        model = context.model_of(Relations, "regression")
+        self._relations = relations = model.chosen(options)
+        self._tests = [
+            LocalApproach(
+                r.whitened, r.healthy, window=options.window, early_window=options.early_window
+            )
+            for r in relations
+        ]
+        self._stride = self._tests[0].stride
+        self._physics = physics = model.physics(relations)
+        self._causes = Causes(
+            relations, physics, model.incidence(relations), context.faults, options.simultaneous
+        )
+        self.suspects, self.estimated = self._causes.suspects, self._causes.estimated
+        self._sensors = context.columns(self._causes.sensors)
+        self._learned = all(relation.healthy.experience for relation in relations)
+        self._usual = joined([test.usual() for test in self._tests])[1][0]
+
+        tail = context.tail_probability(len(relations), memory=self._stride)
+        whole, early = [], []
+        for r in relations:
+            threshold = chi_square_threshold(tail, len(r.names))
+            # Whether a signal's fault shows depends on its kind, so silence does not rule it out.
+            whole.append(Statistic(r.name, threshold, r.components, r.faults))
+            message = f"Early warning: the relation {r.name} no longer fits the latest samples"
+            faults = (*r.components, *r.faults)
+            early.append(Statistic(f"{r.name}/early", threshold, (), faults, "warning", message))
+        self.statistics = (*whole, *early)
+
+        self._shown = physics.identifiable()
+        shown = [
+            item for item, on in zip(physics.parameters.items(), self._shown, strict=True) if on
+        ]
+        self.readings = (
+            *(Reading("estimate", name, parameter.unit) for name, parameter in shown),
+            *(Reading("uncertainty", name, parameter.unit) for name, parameter in shown),
+            *(reading for r in relations for reading in readings_of(r, r.names, forgets=False)),
+        )
+        # A window's results are one row: statistics, readings, misfits, sizes, and the age.
+        counts = len(self.statistics), len(self.readings), len(self.suspects) + 1
+        self._cuts = np.cumsum([*counts, len(self.estimated)]).tolist()
+
+    def initial_state(self) -> State:
+        last, sensors = np.full(self._cuts[-1] + 1, np.nan), np.zeros((2, len(self._sensors)))
+        return {"last": last, "sensors": sensors} | {
+            f"{relation.name}.{key}": array
+            for relation, test in zip(self._relations, self._tests, strict=True)
+            for key, array in test.start().items()
+        }
+
+    def run(self, block: Block, state: State, thresholds: Vector) -> Evidence:
+        unused, done = [], []
+        for relation, test in zip(self._relations, self._tests, strict=True):
+            own = {key: state[f"{relation.name}.{key}"] for key in ("filter", "sums", "position")}
+            missing, completed = test.advance(own, relation.signals(block.values), block.segments)
+            unused.append(missing)
+            done.append(completed)
+        sensors, ends = block.values.take(self._sensors, axis=1), done[0].ends
+        still = (
+            windows.unchanged_rows(sensors, state["sensors"], block.segments)[ends] >= self._stride
+        )
+        results = self._results(done, still, thresholds) if len(ends) else state["last"][:0]
+        held = windows.hold(results, ends, state["last"], block.segments, ages=1)
+        statistics, readings, misfits, sizes, age = np.split(held, self._cuts, axis=1)
+        statistics[np.column_stack(unused * 2)] = np.nan
+        given = ~np.isnan(misfits[:, 0])
+        diagnosis = Diagnosis(given, floats(misfits), floats(sizes), age + np.zeros(sizes.shape))
+        return Evidence(statistics, diagnosis, readings)
+
+    def smallest_detectable(self, thresholds: Vector) -> Mapping[str, float]:
+        if not self._learned:
+            return {}
+        freedom = np.array([len(relation.names) for relation in self._relations])
+        needed = np.maximum(thresholds[: len(freedom)] - freedom, 1.0)
+        return {
+            fault: float(
+                (np.add.reduceat(effect**2, freedom.cumsum() - freedom) / needed).max() ** -0.5
+            )
+            for fault, effect in self._causes.effects(self._usual).items()
+        }
+
+    def smallest_isolable(self, thresholds: Vector) -> Mapping[str, float]:
+        isolable = dict(self.smallest_detectable(thresholds))
+        effects = self._causes.effects(self._usual)
+        for fault in isolable:
+            for rival in (s[0] for s in self.suspects if len(s) == 1):
+                if self.tells_apart(fault, rival):
+                    distance = self._causes.distance(self._usual, effects[fault], rival)
+                    isolable[fault] = max(isolable[fault], float(np.sqrt(MARGIN / distance)))
+        return isolable
+
+    def tells_apart(self, first: str, second: str) -> bool:
+        return self._causes.tells_apart(self._usual, first, second)
+
+    def _results(self, done: list[windows.Windows], still: Flags, thresholds: Vector) -> Matrix:
+        scores = self._scores([completed.total() for completed in done])
+        early = [test.early(completed) for test, completed in zip(self._tests, done, strict=True)]
+        statistics = np.column_stack([*(s.statistic for s in scores), *early])
+        results = np.full((len(statistics), self._cuts[-1] + 1), np.nan)
+        results[:, : self._cuts[1]] = np.hstack([statistics, *self._readings(scores)])
+        # Added noise is diagnosed too, for the sake of other detectors, which raise its alarm.
+        suspicious = self._exceeds(scores, thresholds) | (statistics > thresholds).any(axis=1)
+        which = np.flatnonzero(suspicious & np.isfinite(thresholds).all())
+        for first in range(0, len(which), _DIAGNOSES_AT_ONCE):
+            some = which[first : first + _DIAGNOSES_AT_ONCE]
+            found = episodes([completed.steps(some) for completed in done])
+            results[some, self._cuts[1] :] = self._diagnoses(found, still[some], thresholds)
+            # A fault that has ended need not slide out of the window before its alarm clears.
+            after = self._scores(found.after)
+            since = np.column_stack([s.statistic for s in after])
+            over = np.isfinite(since).all(axis=1) & ~self._exceeds(after, thresholds / 2)
+            results[some[over], : len(done)] = since[over]
+            results[some[over], self._cuts[1] :] = np.nan
+        return results
+
+    def _readings(self, scores: list[Scores]) -> list[Matrix]:
+        physical = self._physics.estimates(*joined(scores)) if self._shown.any() else ()
+        own = [test.readings(s) for test, s in zip(self._tests, scores, strict=True)]
+        return [*(columns[:, self._shown] for columns in physical), *own]
+
+    def _diagnoses(self, found: Episodes, still: Flags, thresholds: Vector) -> Matrix:
+        scores, age = self._scores(found.during), (windows.STEPS - found.onset - 0.5) * self._stride
+        diagnoses = np.column_stack([*self._causes.weigh(scores, still), age])
+        # With the step of the onset left out, too little of a young or brief fault may remain.
+        diagnoses[~self._exceeds(scores, thresholds / 2)] = np.nan
+        return diagnoses
+
+    def _scores(self, sums: list[Array]) -> list[Scores]:
+        return [test.scores(part) for test, part in zip(self._tests, sums, strict=True)]
+
+    def _exceeds(self, scores: list[Scores], thresholds: Vector) -> Flags:
+        """Tell where any relation's coefficients or noise are not those of health."""
+        pairs = zip(scores, thresholds, strict=False)
+        return np.asarray(np.any([(s.statistic > t) | is_noisy(s) for s, t in pairs], axis=0))

@@ -1,0 +1,3 @@
+plant: armax
+duration: 1600
+fault: component:b1

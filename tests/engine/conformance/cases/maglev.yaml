@@ -1,0 +1,3 @@
+plant: maglev
+duration: 3
+fault: component:kz

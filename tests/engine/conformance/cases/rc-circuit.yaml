@@ -1,0 +1,3 @@
+plant: rc-circuit
+duration: 60
+fault: component:C

@@ -1,0 +1,3 @@
+plant: winding
+duration: 60
+fault: sensor:omega2
