@@ -21,18 +21,21 @@ DATE = (
     rf"(?P<first>\d{{1,4}}|{_MONTH})[-/. ]+(?P<second>\d{{1,2}}|{_MONTH})[-/., ]+"
     r"(?P<third>\d{4}|\d{1,2})"
 )
+# Hours ahead of UTC. CST, IST and BST are left out, since each names several zones.
+ZONES = {"z": 0, "utc": 0, "gmt": 0, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9}
+ZONES |= {"est": -5, "edt": -4, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _ZONE = (
-    r"(?P<utc>z|utc|gmt)? ?"
+    rf"(?P<zone>{'|'.join(ZONES)})? ?"
     r"(?:(?P<sign>[+-])(?P<zone_hours>\d\d?):?(?P<zone_minutes>\d\d)?)?"
 )
 DATE_AND_TIME = (
     rf"{DATE}(?:[t ,_-]+(?P<hours>\d\d?)"
-    r"(?:[:.](?P<minutes>\d\d)(?:[:.](?P<seconds>\d\d)(?P<fraction>[.,]\d+)?)?)?"
+    r"(?:[:.](?P<minutes>\d\d)(?:[:.](?P<seconds>\d\d)(?P<fraction>[.,]\d+|:\d{3})?)?)?"
     rf" ?(?P<half>[ap]m)? ?{_ZONE})?"
 )
 TIME_OF_DAY = (
-    r"(?P<hours>\d+):(?P<minutes>\d\d)(?::(?P<seconds>\d\d))?(?P<fraction>[.,]\d+)?"
-    r" ?(?P<half>[ap]m)?"
+    r"(?:(?P<days>\d+) days?,? )?(?P<hours>\d+):(?P<minutes>\d\d)(?::(?P<seconds>\d\d))?"
+    r"(?P<fraction>[.,]\d+|:\d{3})? ?(?P<half>[ap]m)?"
 )
 _TIME = (re.compile(DATE_AND_TIME), re.compile(TIME_OF_DAY), re.compile(r"\d{8}t\d{6}z?"))
 

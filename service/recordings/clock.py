@@ -87,6 +87,10 @@ class Clock:
         self._zone: dates.Zone | None
         column = columns[0]
         self._hours_only = len(columns) == 1 and time_column.is_spelt(table, column, TIME_OF_DAY)
+        # A spreadsheet shows a time with a fraction as minutes and seconds, without the hour.
+        self._cycle = 3600 if time_column.is_spelt(table, column, r"\d\d:\d\d[.,]\d+") else DAY
+        if self._hours_only and time_column.is_spelt(table, column, r"\d+:\d\d"):
+            table.notes.add(f"{self.name} was read as hours and minutes; see --time-format")
         written = options.time_format or time_column.is_spelt(table, column, _COMPACT)
         if table.kinds[column] is Kind.NUMBER and not written:
             self._numbers = NumberColumn(table, column, options, mark)
@@ -150,7 +154,9 @@ class Clock:
 
     def _dated(self, cells: pa.Array, unstated: Seconds) -> tuple[Seconds, Seconds]:
         if self._options.time_format:
-            return dates.from_format(cells, self._options.time_format)
+            local, offsets = dates.from_format(cells, self._options.time_format)
+            undated = bool(np.all(np.nan_to_num(np.abs(local)) < DAY))
+            return self._past_midnights(local) if undated else local, offsets
         for zone, offsets in ((None, unstated), ("UTC", np.zeros(len(cells)))):
             try:
                 cells[:1].cast(pa.timestamp("ns", zone))  # a failing cast is slow on many cells
@@ -186,17 +192,17 @@ class Clock:
         known = np.flatnonzero(np.isfinite(hours))
         if len(known):
             steps = np.nan_to_num(np.diff(hours[known], prepend=self._last_hours))
-            wraps = np.where((np.abs(steps) > DAY / 2) & (np.abs(steps) < DAY), np.sign(steps), 0)
+            wraps = np.where(np.abs(np.abs(steps) / self._cycle - 0.75) < 0.25, np.sign(steps), 0)
             midnights = self._midnights - np.cumsum(wraps)
             self._last_hours, self._midnights = hours[known[-1]], int(midnights[-1])
-            hours[known] += midnights * DAY
+            hours[known] += midnights * self._cycle
         return hours
 
     def _refuse_damaged(self, cells: pa.Array, seconds: Seconds) -> None:
         for row in map(int, np.flatnonzero(np.isnan(seconds))):
             if not stands_for_no_value(text := cells[row].as_py() or ""):
                 spelling = self._options.time_format
-                advice = "mend it, or give its spelling with --time-format"
+                advice = "mend it, give its spelling with --time-format, or say --time none"
                 raise CellError(
                     row,
                     f"{text!r} does not fit --time-format {spelling}"

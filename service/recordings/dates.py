@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from service.errors import UserError
-from service.recordings.cells import DATE_AND_TIME, MONTHS, TIME_OF_DAY
+from service.recordings.cells import DATE_AND_TIME, MONTHS, TIME_OF_DAY, ZONES
 from service.recordings.options import DateOrder
 from service.recordings.table import CellError
 
@@ -43,26 +43,23 @@ class Stamps:
         found = pc.match_substring_regex(self._text(name), pattern)
         return np.asarray(found.to_numpy(zero_copy_only=False))
 
-    def _number(self, name: str) -> Seconds:
+    def number(self, name: str) -> Seconds:
         spellings = self._text(name).dictionary_encode()
-        values = [
-            MONTHS.index(text[:3]) + 1 if text.isalpha() else float(text.replace(",", ".") or 0)
-            for text in spellings.dictionary.to_pylist()
-        ]
+        values = [_value(text) for text in spellings.dictionary.to_pylist()]
         return np.asarray(np.take(values, spellings.indices), dtype=float)
 
     def since_midnight(self, most_hours: float = 24) -> Seconds:
-        hours, minutes, seconds = map(self._number, ("hours", "minutes", "seconds"))
+        hours, minutes, seconds = map(self.number, ("hours", "minutes", "seconds"))
         valid = self._matched & (hours <= most_hours) & (minutes < 60) & (seconds <= 60)
         hours = np.where(self._is("half", "m"), hours % 12 + 12 * self._is("half", "p"), hours)
         whole = hours * 3600 + minutes * 60 + seconds
         # A fraction after two fields is a spreadsheet's minutes and seconds, as in 12:30.5.
         whole /= np.where(self._is("fraction", ".") & ~self._is("seconds", "."), 60, 1)
-        return np.where(valid, whole + self._number("fraction"), np.nan)
+        return np.where(valid, whole + self.number("fraction"), np.nan)
 
     def days(self, order: DateOrder) -> Seconds:
         year_field, _, day_field = _FIELDS[order]
-        year, month, day = map(self._number, _FIELDS[order])
+        year, month, day = map(self.number, _FIELDS[order])
         valid = self._is(year_field, r"^(\d\d|\d{4})$") & self._is(day_field, r"^\d\d?$")
         valid &= (month >= 1) & (month <= 12)
         year += np.where(year < 70, 2000, np.where(year < 100, 1900, 0))
@@ -75,9 +72,16 @@ class Stamps:
 
     def offsets(self) -> Seconds:
         """Return each time's distance from UTC, or NaN where it states none."""
-        size = self._number("zone_hours") * 3600 + self._number("zone_minutes") * 60
-        stated = self._is("sign", ".") | self._is("utc", ".")
-        return np.where(stated, np.where(self._is("sign", "-"), -size, size), np.nan)
+        size = self.number("zone_hours") * 3600 + self.number("zone_minutes") * 60
+        stated = self._is("sign", ".") | self._is("zone", ".")
+        size = np.where(self._is("sign", "-"), -size, size) + self.number("zone") * 3600
+        return np.where(stated, size, np.nan)
+
+
+def _value(field: str) -> float:
+    if field.isalpha():
+        return ZONES[field] if field in ZONES else MONTHS.index(field[:3]) + 1
+    return float(field.replace(",", ".").replace(":", ".") or 0)
 
 
 def find_order(columns: Iterable[pa.Array]) -> DateOrder | None:
@@ -111,7 +115,8 @@ def find_order(columns: Iterable[pa.Array]) -> DateOrder | None:
 
 
 def time_of_day(cells: pa.Array) -> Seconds:
-    return Stamps(cells, TIME_OF_DAY).since_midnight(most_hours=np.inf)
+    stamps = Stamps(cells, TIME_OF_DAY)
+    return stamps.number("days") * DAY + stamps.since_midnight(most_hours=np.inf)
 
 
 def from_ticks(cells: pa.Array) -> Seconds:
@@ -124,11 +129,13 @@ def from_ticks(cells: pa.Array) -> Seconds:
 def from_format(cells: pa.Array, spelling: str) -> tuple[Seconds, Seconds]:
     """Return the local times and the offsets from UTC of cells in a strptime format."""
     local, offsets = np.full((2, len(cells)), np.nan)
+    has_year = any(field in spelling for field in ("%Y", "%y", "%G", "%c", "%x"))
     for row, text in enumerate(cells.to_pylist()):
         try:
             moment = datetime.datetime.strptime(text, spelling)
         except ValueError:
             continue
+        moment = moment if has_year else moment.replace(year=1970)  # so that time counts from 0
         local[row] = moment.replace(tzinfo=datetime.UTC).timestamp()
         if (offset := moment.utcoffset()) is not None:
             offsets[row] = offset.total_seconds()

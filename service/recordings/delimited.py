@@ -15,6 +15,7 @@ import pyarrow.csv
 
 from service.errors import UserError
 from service.recordings.cells import DATE, Kind, kind_of
+from service.recordings.delimiter import BLANK, find_delimiter
 from service.recordings.encoding import detect_encoding, open_text
 from service.recordings.layout import HEAD_ROWS, Row, doubtful_start, find_layout, is_data
 from service.recordings.notes import Notes
@@ -22,9 +23,6 @@ from service.recordings.options import ReadOptions
 from service.recordings.table import Block, Table
 
 BLOCK_CHARACTERS = 1 << 21
-_BLANK = " "
-_DELIMITERS = ("\t", ";", "|", ",", _BLANK)  # a tie goes to the one that numbers never hold
-_SPELT_OUT = {"tab": "\t", "\\t": "\t", "blank": _BLANK, "space": _BLANK}
 _DATE_THEN_TIME = re.compile(rf"({DATE}) (\d\d?:\d\d\S*(?: [AP]M)?)")
 
 
@@ -48,24 +46,45 @@ class _DelimitedText:
             lines = list(itertools.islice(text, HEAD_ROWS + (options.header or 0)))
         if lines and re.match(r'\s*(\[\s*)?\{\s*("|$)|\s*<[?!a-z]', "".join(lines[:3])):
             raise UserError(f"{path} holds JSON or markup, not a table; export it as CSV")
-        self.delimiter = _stated(options.delimiter) or _find_delimiter(lines)
+        self.delimiter = find_delimiter(lines, options.delimiter)
         self._joins_time = False
         self.layout = find_layout(path, list(self._rows(lines, 1)), options.header, notes)
-        if self._surplus_cells() > 0 and self.delimiter == _BLANK:
+        if self._surplus_cells() > 0 and self.delimiter == BLANK:
             # One name can stand over a date and a time that a blank parts.
             self._joins_time = True
             self.layout = find_layout(path, list(self._rows(lines, 1)), options.header, Notes())
-        if self.layout.header and self._surplus_cells() and not options.names:
-            raise UserError(
-                f"{path}: line {self.layout.header.line} has "
-                f"{len(self.layout.names) - self._surplus_cells()} names, but line "
-                f"{self.layout.first_line} has {len(self.layout.names)} cells; "
-                "check --delimiter and --header, or give --names"
-            )
+        if not options.names:
+            self._refuse_misfit()
+        if not (self.layout.header or options.header == 0):
+            self._refuse_split_numbers(lines)
         first = next(self._rows(lines[self.layout.first_line - 1 :], 0))
         self._cell_count = len(first.cells)
-        if self.layout.header and options.names and self.delimiter == _BLANK:
+        if self.layout.header and options.names and self.delimiter == BLANK:
             del self.layout.names[first.extent :]  # names with blanks in them count too many
+
+    def _refuse_misfit(self) -> None:
+        """Refuse names that cannot be matched to the cells below them."""
+        header, cells = self.layout.header, self.layout.data_width
+        # Between blanks no cell can be empty, so surplus names are names with blanks in them.
+        if header and (
+            self._surplus_cells() or (self.delimiter == BLANK and header.extent > cells)
+        ):
+            raise UserError(
+                f"{self._path}: line {header.line} has {len(header.cells)} names, but the rows "
+                f"below have {cells} cells; check --delimiter and --header, or give --names"
+            )
+
+    def _refuse_split_numbers(self, lines: list[str]) -> None:
+        """Refuse a file whose header went unseen because commas also cut its numbers in two."""
+        first = self.layout.first_line
+        body = (line.strip() for line in lines[first - 1 :] if line.strip())
+        above = lines[first - 2].strip() if first > 1 else ""
+        if self.delimiter == "," and above and all("." not in line for line in body):
+            raise UserError(
+                f"{self._path}, line {first}: the commas could part decimals as well as cells. Say "
+                "--header 0 if the line above is a title, or --delimiter ';' for a single column; "
+                "else export again with semicolons"
+            )
 
     def _surplus_cells(self) -> int:
         header = self.layout.header
@@ -78,7 +97,7 @@ class _DelimitedText:
             yield (_DATE_THEN_TIME.sub(r'"\g<0>"', single) if self._joins_time else single) + "\n"
 
     def _rows(self, lines: Iterable[str], first_line: int) -> Iterator[Row]:
-        if self.delimiter == _BLANK:
+        if self.delimiter == BLANK:
             lines = self._normalised(lines)
         reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
         line = first_line
@@ -121,7 +140,7 @@ class _DelimitedText:
     def _regular(self, piece: str, line: int, progress: float) -> Block | None:
         """Read a piece in which every line is one row of data. Return None if it is not so."""
         piece = piece.rstrip("\n")
-        if self.delimiter == _BLANK:
+        if self.delimiter == BLANK:
             piece = "".join(self._normalised(piece.split("\n")))[:-1]
         width = len(self.layout.names)
         names = [str(column) for column in range(max(width, self._cell_count))]
@@ -175,27 +194,3 @@ class _DelimitedText:
         cells = list(zip(*(row.padded(width) for row in whole), strict=True)) or [()] * width
         lines = np.array([row.line for row in whole], dtype=np.int64)
         return Block([pa.array(column, pa.string()) for column in cells], lines, progress)
-
-
-def _stated(delimiter: str | None) -> str | None:
-    delimiter = _SPELT_OUT.get(delimiter or "", delimiter)
-    if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\r\n'):
-        raise UserError(f"--delimiter: give one character, tab or blank, not {delimiter!r}")
-    return delimiter
-
-
-def _find_delimiter(lines: list[str]) -> str:
-    """Return the delimiter that leaves the most text in cells that are numbers or times."""
-    lowest = [line.strip() for line in lines if line.strip()][-12:]
-
-    def merit(delimiter: str) -> int:
-        total = 0
-        for line in lowest:
-            text = " ".join(line.split()) if delimiter == _BLANK else line
-            cells = next(csv.reader([text[:5000]], delimiter=delimiter, skipinitialspace=True))
-            cells = [cell for cell in cells if not cell.endswith(",")]  # as in "1.5, 2.5"
-            values = [cell for cell in cells if kind_of(cell) in (Kind.NUMBER, Kind.TIME)]
-            total += sum(len(cell.strip()) for cell in values) if len(cells) > 1 else 0
-        return total
-
-    return max(_DELIMITERS, key=merit)

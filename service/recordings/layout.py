@@ -15,6 +15,7 @@ HEAD_ROWS = 400
 _PROFILE_ROWS = 30
 _COMMENT = re.compile(r"\s*(#(?![A-Z/0]+[!?]?$)|%|//)+\s*")
 _SUMMARY = re.compile(r"(grand |sub)?total|sum|average|mean|min(imum)?|max(imum)?|count")
+_REMARK = re.compile(r"(desc(ription|riptor)?|comment|(eng\.? ?)?units?|(data ?)?type):?")
 _TIME_WORD = re.compile(r"time|date|zeit|^t$")
 
 
@@ -42,10 +43,13 @@ class Row:
 
 @dataclass(frozen=True)
 class Layout:
+    path: Path
     names: list[str]
     units: list[str]
     header: Row | None
+    units_row: Row | None
     first_line: int
+    data_width: int  # the cells that most rows of data have
 
 
 def find_layout(path: Path, rows: list[Row], header_line: int | None, notes: Notes) -> Layout:
@@ -57,6 +61,9 @@ def find_layout(path: Path, rows: list[Row], header_line: int | None, notes: Not
         raise UserError(f"{path} has no rows of numbers")
     if header_line is None:
         header = _likeliest_header(rows[: _start_of_data(rows, profile)], profile)
+        if not header and len(rows) > 1 and _numbers_the_columns(*rows[:2]):
+            header = rows[0]
+            notes.add(f"line {header.line} was taken as the header; if it is data, say --header 0")
     else:
         header = next((row for row in rows if row.line == header_line), None)
         if header_line and not header:
@@ -74,14 +81,17 @@ def find_layout(path: Path, rows: list[Row], header_line: int | None, notes: Not
         notes.add(f"text above the data was skipped (line {lines}); --header names the header")
 
     data = [row for row in below[start:] if not row.is_comment]
-    width = Counter(row.extent for row in data).most_common(1)[0][0]
-    width = max(width, max(profile) + 1, header.extent if header else 0)
+    data_width = Counter(row.extent for row in data).most_common(1)[0][0]
+    width = max(data_width, max(profile) + 1, header.extent if header else 0)
     names = _uncommented(header).padded(width) if header else [""] * width
     return Layout(
+        path,
         [_clean(name) or c for name, c in zip(names, numbered_names(width), strict=True)],
         [unit.strip(" []()-") for unit in _uncommented(units).padded(width)] if units else [],
         _uncommented(header) if header else None,
+        units,
         first_line,
+        data_width,
     )
 
 
@@ -120,7 +130,8 @@ def _may_be_data(row: Row, profile: dict[int, Kind]) -> bool:
     if kind_of(row.padded(min(profile) + 1)[-1]) is profile[min(profile)]:
         return True
     fitting, foreign = _fit(row, profile)
-    return fitting > foreign
+    only_bad = not foreign and any(letter.isalpha() for cell in row.cells for letter in cell)
+    return fitting > foreign or (only_bad and row.extent == max(profile) + 1)
 
 
 def _start_of_data(rows: list[Row], profile: dict[int, Kind]) -> int:
@@ -137,21 +148,37 @@ def _start_of_data(rows: list[Row], profile: dict[int, Kind]) -> int:
 
 def _likeliest_header(rows: list[Row], profile: dict[int, Kind]) -> Row | None:
     def merit(row: Row) -> tuple[bool, bool, int, bool, int]:
-        cells = [fold(cell) for cell in _uncommented(row).cells if cell.strip()]
-        names_time = any(_TIME_WORD.search(cell) for cell in cells)
+        cells = _uncommented(row).padded(max(profile) + 1)
+        words = {fold(cell) for cell in cells if kind_of(cell) is Kind.WORD}
         # Names as short as t, m and s look like units, but units never come first.
-        above = any(other.line < row.line and other.extent >= row.extent for other in candidates)
-        is_units = above and _holds_units(row)
-        return not is_units, not row.is_comment, len(set(cells)), names_time, row.line
+        above = [o for o in candidates if o.line < row.line and o.extent >= row.extent]
+        leads_time = _names_time(row) and not any(map(_names_time, above))
+        is_units = _holds_units(row) and not leads_time
+        is_remark = bool(above) and (is_units or bool(_REMARK.fullmatch(fold(cells[0]))))
+        return not is_remark, not row.is_comment, len(words), _names_time(row), row.line
 
     def covers(row: Row) -> bool:
         named = _uncommented(row)
         if row.is_comment:
             return named.extent == max(profile) + 1
-        return 2 * sum(bool(cell.strip()) for cell in named.cells) > len(profile)
+        return 2 * sum(bool(cell.strip()) for cell in named.cells) > len(profile) and any(
+            kind_of(cell) is not Kind.EMPTY for cell in named.cells
+        )
 
     candidates = [row for row in rows if covers(row)]
     return max(candidates, key=merit, default=None)
+
+
+def _names_time(row: Row) -> bool:
+    return any(_TIME_WORD.search(fold(cell)) for cell in _uncommented(row).cells)
+
+
+def _numbers_the_columns(first: Row, second: Row) -> bool:
+    """Tell the header 0,1,2 that a table library gives to unnamed columns from a row of data."""
+    cells = [cell.strip() for cell in first.cells]
+    count = len(cells) - (not cells[0])
+    in_order = cells[-count:] == [str(number) for number in range(count)]
+    return len(cells) > 2 and in_order and all("." in cell for cell in second.cells[-count:])
 
 
 def _holds_units(row: Row) -> bool:
@@ -172,11 +199,28 @@ def is_data(row: Row, layout: Layout, notes: Notes) -> bool:
     if row.is_summary:
         notes.tally("a row of totals was skipped", 1, f"line {row.line}")
         return False
-    width = len(layout.names)
-    return not layout.header or row.padded(width) != layout.header.padded(width)
+    if not layout.header:
+        return True
+    cells, names = _plain(row), _plain(layout.header)
+    if cells == names or (layout.units_row and cells == _plain(layout.units_row)):
+        return False
+    if cells[0] in names and len(cells) > 1 and all(kind_of(c) is Kind.WORD for c in cells if c):
+        raise UserError(
+            f"{layout.path}, line {row.line}: a second header, with other columns than line "
+            f"{layout.header.line}; split the file there"
+        )
+    return True
+
+
+def _plain(row: Row) -> list[str]:
+    return [fold(cell) for cell in row.cells[: row.extent]]
 
 
 def doubtful_start(layout: Layout) -> str:
     """Return a pattern that finds the first cell of every row that `is_data` could refuse."""
-    name = layout.header.cells[0].strip() if layout.header else ""
-    return rf"^\s*($|[#%/]|{_SUMMARY.pattern}|\Q{name}\E\s*$)"
+    starts = [*(layout.header.cells if layout.header else ())]
+    starts += layout.units_row.cells[:1] if layout.units_row else ()
+    words = "".join(
+        rf"|\Q{s.strip()}\E\s*$" for s in starts if kind_of(s) is Kind.WORD and "\\" not in s
+    )
+    return rf"^[\s\x{{feff}}]*($|[#%/]|{_SUMMARY.pattern}{words})"

@@ -1,7 +1,7 @@
 """Long exports: a row for each (time, tag, value), in any order."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -28,13 +28,12 @@ def _column_named(table: Table, pattern: str) -> int | None:
     return next(found, None)
 
 
-def find_long(table: Table, clock: Clock | None, stated: str | None) -> tuple[int, int] | None:
-    """Return the tag and the value column, if the table is long."""
+def find_long(table: Table, clock: Clock | None, stated: str | None) -> Sequence[int] | None:
+    """Return the columns that name the signal and then that of the value, if the table is long."""
     if stated and fold(stated) != "none":
-        if stated.count(",") != 1 or not clock:
+        if "," not in stated or not clock:
             raise UserError("--long takes two column names, TAG,VALUE, in a file with times")
-        tag_name, value_name = stated.split(",")
-        return table.find(tag_name, "--long"), table.find(value_name, "--long")
+        return [table.find(name, "--long") for name in stated.split(",")]
     if stated or not clock:
         return None
     tag, value = _column_named(table, _TAG), _column_named(table, _VALUE)
@@ -77,30 +76,52 @@ class LongExport:
     """Reads the whole export once, to learn its tags, and gives it back with a column for each."""
 
     def __init__(
-        self, table: Table, clock: Clock, columns: tuple[int, int], options: ReadOptions, mark: str
+        self, table: Table, clock: Clock, columns: Sequence[int], options: ReadOptions, mark: str
     ) -> None:
         self.names: list[str] = []
         self.units: dict[str, str] = {}
         self._table = table
-        self._tag, value = columns
+        *self._tag_columns, value = columns
         self._unit = _column_named(table, r"units?|uom|eng[ _]?units?")
         self._numbers: dict[str, int] = {}
+        self._with_numbers: set[float] = set()
         self._records = SortedRows(3)
         reader = NumberColumn(table, value, options, mark)
         qualities = [column for column, of in quality_columns(table).items() if value in of]
         if not qualities and (unknown := _column_named(table, ".*quality|q|status")) is not None:
             table.notes.add(f"the codes in {table.names[unknown]} are not known, and not used")
         for block in table.blocks():
-            t, tags, (values, bad) = clock.read(block), self._tags(block), reader.read(block)
+            t, tags = clock.read(block), self._tags(block)
+            values, bad = reader.read(self._without_text(block, tags, value))
+            self._with_numbers.update(np.unique(tags[np.isfinite(values)]).tolist())
             for quality in qualities:
                 bad |= not_good(table, block, quality)
             records = np.column_stack([t, tags, np.where(bad, np.inf, values)])
             self._records.add(records[~np.isnan(records).any(axis=1)])
-        tag_name, value_name = table.names[self._tag], table.names[value]
+        tag_name = ".".join(table.names[column] for column in self._tag_columns)
+        value_name = table.names[value]
         table.notes.add(f"each {tag_name} was read as a signal, from {value_name}; see --long")
 
+    def without_numbers(self) -> list[str]:
+        return [name for tag, name in enumerate(self.names) if tag not in self._with_numbers]
+
+    def _without_text(self, block: Block, tags: NDArray[np.float64], value: int) -> Block:
+        """Blank cells such as `B12-3` of tags that have shown no number: they are not damaged."""
+        cells = block.columns[value]
+        if not pa.types.is_string(cells.type):
+            return block
+        starts_as_number = pc.match_substring_regex(
+            cells, r"^\s*[-+−(]?[.,]?\d[^:/-]*([eE]-\d+)?-?$"
+        )
+        numeric = self._with_numbers | set(np.unique(tags[np.asarray(starts_as_number)]).tolist())
+        text = ~np.isin(tags, list(numeric)) & np.asarray(pc.match_substring_regex(cells, r"\d"))
+        columns = block.columns.copy()
+        columns[value] = pc.if_else(text, "", cells)
+        return Block(columns, block.lines, block.progress)
+
     def _tags(self, block: Block) -> NDArray[np.float64]:
-        tags = block.columns[self._tag].cast(pa.string()).fill_null("").dictionary_encode()
+        parts = (block.columns[c].cast(pa.string()).fill_null("") for c in self._tag_columns)
+        tags = pc.binary_join_element_wise(*parts, ".").dictionary_encode()
         rows = np.asarray(tags.indices)
         numbers = []
         for index, tag in enumerate(tags.dictionary.to_pylist()):
@@ -128,6 +149,11 @@ class LongExport:
             packed[:, 0], packed[rows, columns] = times, records[:, 2]
             if len(clash := np.flatnonzero(packed[rows, columns] != records[:, 2])):
                 name = self.names[int(records[clash[0], 1])]
+                if len(clash) > max(5, len(records) / 10):
+                    raise UserError(
+                        f"{self._table.path}: {name} often has two values at one time; if another "
+                        "column tells them apart, say --long THAT_COLUMN,TAG,VALUE"
+                    )
                 what = "a tag has two values at one time, and the later row was kept"
                 self._table.notes.tally(what, len(clash), f"{name} at {records[clash[0], 0]} s")
             yield Chunk.unpacked(packed, done / self._records.count)

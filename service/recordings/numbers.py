@@ -18,6 +18,7 @@ _MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 _OTHER = {".": ",", ",": "."}
 _MARK_NAMES = {".": "point", ",": "comma"}
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_USUAL_SENTINELS = (-999, -999.25, -9999, -32768, -99999)
 _PLAIN = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
 
 
@@ -51,6 +52,12 @@ class NumberColumn:
         bad = np.isnan(values) & numbers.is_valid().to_numpy(zero_copy_only=False)
         if bad.any():
             self._tally(cells, bad, block)
+        lowest = np.fmin.reduce(values, initial=0)
+        if lowest in _USUAL_SENTINELS and not ((values > lowest) & (values < lowest / 2)).any():
+            what = f"{lowest:g} in {self._table.names[self._column]} was taken as a reading"
+            self._table.tally(
+                f"{what}; if it means no value, say --missing={lowest:g}", block, values == lowest
+            )
         return values, bad
 
     def _parse(self, cells: pa.Array) -> pa.Array:

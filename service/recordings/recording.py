@@ -26,6 +26,7 @@ from service.recordings.time_column import is_counter, is_named_time, runs_one_w
 _COUNTER_NAME = re.compile(
     r"c1|#|[ikn]|no\.?|nr\.?|id|idx|index|row|sample|record|step|scan|unnamed: 0|__index_level_0__"
 )
+_CALENDAR = {"year", "month", "day", "hour", "minute", "second"}
 
 
 class Recording:
@@ -49,7 +50,8 @@ class Recording:
         if clock and (columns := find_long(table, clock, options.long)):
             self._notes.restart()
             self._long = LongExport(table, clock, columns, options, self._mark)
-            self.columns = self.names = self._long.names
+            self.columns, self.without_numbers = self._long.names, self._long.without_numbers()
+            self.names = [name for name in self.columns if name not in self.without_numbers]
             self.units = {name: unit for name, unit in self._long.units.items() if unit}
             return
         find_long(table, None, options.long)
@@ -79,6 +81,9 @@ class Recording:
         if kind is Kind.EMPTY:  # it may fill up further down
             return table.head.progress < 1 and name != f"c{column + 1}"
         if kind is Kind.WORD or column in self._qualities:
+            return False
+        if fold(name) in _CALENDAR and len(_CALENDAR & set(map(fold, self.columns))) > 2:
+            self._notes.add("the columns for year, month, day and so on are not signals")
             return False
         if self._options.time and is_named_time(table, column):
             values = self._reader(column).read(table.head)[0]
@@ -179,6 +184,8 @@ class Recording:
             else:
                 t = floats(np.arange(done, done + len(block.lines)) * period).round(9)
                 done += len(t)
+                follows = np.diff(block.lines, prepend=block.lines[:1]) > 1
+                self._table.tally("a line without data was given no time", block, follows)
             read = zip(*(reader.read(block) for reader in readers), strict=True)
             values, bad = (np.column_stack(parts) for parts in read)
             for quality, subjects in self._qualities.items():

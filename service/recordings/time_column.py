@@ -25,7 +25,7 @@ _TIME_NAME = re.compile(
     r"_?(?:(?:elapsed|unix|epoch|sample|relative|utc|local)[ _]?)?"
     r"(?:t|ts|tout|time|time[ _]?stamp|date|date[ _/]?time|epoch|elapsed|zeit|temps|tiempo)"
     rf"(?:[ _]?utc)?(?:(?:[ _/]+|(?<=time)|(?<=stamp))(?:in )?(?P<unit>{_ANY_UNIT}))?"
-    r"|(?P<alone>(?:milli)?seconds|millis|minutes)"
+    r"|(?P<alone>(?:milli)?seconds|millis|minutes)|x_value"
 )
 _EPOCHS = {
     TimeUnit.MILLISECONDS: 1e3,
@@ -55,6 +55,8 @@ def written_time(table: Table) -> list[int]:
     columns = [column for column, kind in enumerate(table.kinds) if kind is Kind.TIME]
     clocks = [column for column in columns if is_spelt(table, column, TIME_OF_DAY)]
     dates = [column for column in columns if column not in clocks]
+    # The start of the export, the same in every row, gives way to a time that moves.
+    dates.sort(key=lambda column: len(table.head.columns[column].unique()) == 1)
     if clocks and dates and _holds_no_hours(table, dates[0]):
         return [dates[0], clocks[0]]
     return (dates or clocks)[:1]
@@ -90,6 +92,20 @@ def is_counter(values: Seconds) -> bool:
     return len(steps) > 3 and bool(steps[0] > 0 and np.allclose(steps, steps[0], 1e-4, 0))
 
 
+def _digits_of_a_date(values: Seconds) -> str | None:
+    """Return the format of whole numbers such as 20240314, or 100059 followed by 100100."""
+    if len(values) < 2 or (values % 1).any():
+        return None
+    first, middle, last = values // 10_000, values // 100 % 100, values % 100
+    if ((first > 1970) & (first < 2100) & (middle <= 12) & (last <= 31)).all():
+        return "%Y%m%d"
+    if ((first >= 0) & (first < 24) & (middle < 60) & (last < 60)).all():
+        as_clock, as_seconds = np.diff(first * 3600 + middle * 60 + last), np.diff(values)
+        if len(np.unique(as_clock)) < len(np.unique(as_seconds)):
+            return "%H%M%S"
+    return None
+
+
 def find_unit(table: Table, column: int, values: Seconds) -> TimeUnit:
     """Return the unit of a numeric time, from the column's name or else its size."""
     name, match = table.names[column], _name_match(table, column)
@@ -98,6 +114,11 @@ def find_unit(table: Table, column: int, values: Seconds) -> TimeUnit:
         if re.fullmatch(words, stated):
             return unit
     values = values[np.isfinite(values)]
+    if spelling := _digits_of_a_date(values):
+        raise UserError(
+            f"{table.path}: {name} = {values[0]:.0f} could be seconds, or digits of the calendar "
+            f"or the clock; say --time-unit s or --time-format {spelling}"
+        )
     size = float(np.median(values)) if len(values) else 0.0
     for unit, per_second in _EPOCHS.items():
         if _in_this_century(size / per_second):

@@ -60,3 +60,23 @@ def test_tags_that_never_share_a_time_are_still_tags(read):
 def test_a_word_that_seldom_changes_is_no_tag(read):
     found = read("time,shift,x\n" + "".join(f"{n},{'ab'[n // 10]},{n}.5\n" for n in range(20)))
     assert found.names == ["x"]
+
+
+def test_tags_of_text_are_left_out(read):
+    found = read("time,tag,value\n0,a,1\n0,batch,B12-3\n0,mode,Auto\n1,a,2\n1,batch,B12-4\n")
+    assert (found.names, found.values.tolist()) == (["a"], [[1], [2]])
+
+
+def test_two_machines_with_the_same_tags_are_not_mixed(read):
+    records = (f"{n // 4},m{n // 2 % 2},{'ab'[n % 2]},{n}\n" for n in range(40))
+    export = "time,machine,tag,value\n" + "".join(records)
+    with pytest.raises(UserError, match="two values at one time"):
+        read(export)
+    found = read(export, long="machine,tag,value")
+    assert found.names == ["m0.a", "m0.b", "m1.a", "m1.b"]
+    assert found.values.ravel().tolist() == list(range(40))
+
+
+def test_the_start_of_the_export_is_not_the_time(read):
+    records = (["2024-03-14T00:00:00Z", *record] for record in RECORDS)
+    assert_is_the_export(read(text([["_start,_time,_field,_value"], *records])))

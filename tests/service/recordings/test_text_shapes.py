@@ -72,6 +72,16 @@ SHAPES = {
     + text([HEADER, *BODY[:20]])
     + "\ufeff"
     + text([HEADER, *BODY[20:]]),
+    "two files with units joined": text([HEADER, UNITS, *BODY[:20], HEADER, UNITS, *BODY[20:]]),
+    "a logger's line above the names": text(
+        [["TOA5", "mast", "CR1000", "123", "os", "tab"], HEADER, UNITS, *BODY]
+    ),
+    "descriptions below the names": text(
+        [["Tag", *NAMES], ["Description", "Feed", "Tank", "Inlet"], *BODY]
+    ),
+    "calendar columns": text(
+        [[*HEADER, "year", "month", "day"], *([*r, "2024", "3", "14"] for r in BODY)]
+    ),
     "newest first": text([HEADER, *BODY[::-1]]),
     "index column": text([["", *HEADER], *([str(n), *row] for n, row in enumerate(BODY))]),
     "text column": text([[*HEADER, "Shift"], *([*row, '"A, late"'] for row in BODY)]),
@@ -178,6 +188,37 @@ def test_a_damaged_number_is_refused_with_its_place(read, slip, small_blocks):
 def test_a_row_of_another_width_is_refused(read, change):
     with pytest.raises(UserError, match=r"line 12: . cells where the table has 4"):
         read(text([HEADER, *BODY[:10], change(BODY[10]), *BODY[11:]]))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("t,a,b\n0,1,2\n1,1,2\nt,b,a\n2,2,1\n3,2,1\n", "line 4: a second header"),
+        ("Time Flow rate Level\n0 1 2\n1 3 4\n", "4 names, but the rows below have 3.*--names"),
+        ("a,b\n1,5,2,5\n1,6,2,7\n", "commas could part decimals"),
+        ("flow\n1,5\n2,25\n", "commas could part decimals"),
+        ("a,b,c\n1,5,2,3\n1,6,2,7\n", "3 names, but the rows below have 4"),
+    ],
+)
+def test_values_that_could_land_under_the_wrong_name_are_refused(read, content, message):
+    with pytest.raises(UserError, match=message):
+        read(content)
+
+
+def test_settings_above_short_names_are_not_the_header(read):
+    assert read("Sample rate,100\nChannels,1\ntime,a\n0,1\n1,2\n2,3\n").names == ["a"]
+
+
+def test_a_header_that_numbers_the_columns_is_not_data(read):
+    assert read("0,1,2\n0.5,1.5,2.5\n0.1,0.2,0.3\n").values[0].tolist() == [0.5, 1.5, 2.5]
+
+
+def test_bad_rows_at_the_top_keep_their_place_in_time(read):
+    assert read("a,b\nBad,Bad\n1,2\n3,4\n").bad[:, 0].tolist() == [True, False, False]
+
+
+def test_a_usual_sentinel_is_pointed_out(read):
+    assert "say --missing=-9999 (line 3)" in read("t,a\n0,1\n1,-9999\n2,3\n").notes
 
 
 def test_an_open_quote_does_not_swallow_rows(read):

@@ -13,6 +13,7 @@ SPELLINGS = [
     "%Y-%m-%dT%H:%M:%SZ",
     "%Y-%m-%d %H:%M:%S.%f",
     "%Y-%m-%d %H:%M:%S,000",
+    "%Y-%m-%d %H:%M:%S:000",
     "%Y/%m/%d %H:%M",
     "%d.%m.%Y %H:%M:%S",
     "%d/%m/%y %H:%M",
@@ -37,6 +38,35 @@ def test_the_usual_spellings_give_the_same_times(read, spelling):
 def test_an_offset_is_taken_off(read):
     in_india = cells(lambda t: t.astimezone(ZoneInfo("Asia/Kolkata")).isoformat())
     assert_is_the_export(read(text(in_india)))
+
+
+@pytest.mark.parametrize("zone", ["Europe/Paris", "America/New_York"])
+def test_a_zone_s_abbreviation_is_an_offset(read, zone):
+    assert_is_the_export(read(text(cells(lambda t: f"{t.astimezone(ZoneInfo(zone)):%F %T %Z}"))))
+
+
+@pytest.mark.parametrize(
+    ("times", "seconds"),
+    [
+        (["0 days 23:59:59", "1 days 00:00:00.5"], [86_399, 86_400.5]),
+        (["59:59.0", "59:59.5", "00:00.0"], [3599, 3599.5, 3600]),
+    ],
+)
+def test_an_elapsed_time_may_be_written_out(read, times, seconds):
+    assert read(series(times)).t.tolist() == seconds
+
+
+def test_a_clock_written_as_a_number_is_asked_about(read):
+    digits = series(["235958", "235959", "000000", "000001"])
+    with pytest.raises(UserError, match="--time-format %H%M%S"):
+        read(series([100058, 100059, 100100, 100101]))
+    found = read(digits, time_format="%H%M%S")
+    assert found.t.tolist() == [86_398, 86_399, 86_400, 86_401]
+
+
+def test_a_time_that_cannot_be_read_is_named_as_the_cause(read):
+    with pytest.raises(UserError, match=r"column 'time': '14. Mär 2024 10:00' is not a valid"):
+        read(series(["14. Mär 2024 10:00", "14. Mär 2024 10:01"]))
 
 
 def test_date_and_time_may_have_a_column_each(read):
