@@ -10,6 +10,7 @@ from fastapi.security import HTTPBearer
 from service.api import alarms, errors, learning, monitors, operation, reference, streams
 from service.api.guard import Guard
 from service.config import HttpSettings
+from service.page import routes as page
 from service.runtime.facade import Service
 
 PREFIX = "/api/v1"
@@ -46,7 +47,7 @@ def create_app(
             module.router, prefix=PREFIX, dependencies=[token], responses=errors.COMMON
         )
     app.include_router(operation.guarded, dependencies=[token], responses=errors.COMMON)
-    for router in (operation.probes, reference.router, *routers):
+    for router in (operation.probes, reference.router, page.router, *routers):
         app.include_router(router)
     errors.install(app)
     app.add_middleware(Guard, settings=settings)

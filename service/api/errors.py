@@ -5,7 +5,6 @@ from typing import Any
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
-from pydantic import BaseModel
 
 from fdi_engine.errors import FdiError
 from service.errors import ConflictError, NotFoundError, UnavailableError, UserError
@@ -26,12 +25,14 @@ _STATUSES = {NotFoundError: 404, ConflictError: 409, UnavailableError: 503}
 _LONGEST_PLACE = 80
 
 
-class Problem(BaseModel):
-    detail: str
-
-
 def responses(*statuses: int) -> Responses:
-    return {status: {"model": Problem, "description": _MEANINGS[status]} for status in statuses}
+    schema = {
+        "type": "object",
+        "properties": {"detail": {"type": "string"}},
+        "required": ["detail"],
+    }
+    content = {"application/json": {"schema": schema}}
+    return {status: {"content": content, "description": _MEANINGS[status]} for status in statuses}
 
 
 COMMON = responses(400, 401, 403, 404, 413, 422, 503)

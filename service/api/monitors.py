@@ -3,7 +3,9 @@
 from typing import Any, Literal
 
 from fastapi import APIRouter, Response
+from fastapi.responses import PlainTextResponse
 
+from fdi_engine.isolation.signatures import Signatures
 from service.api import errors
 from service.api.parameters import (
     ANONYMOUS,
@@ -21,10 +23,6 @@ _FILE = raw_body(
 )
 
 router = APIRouter(tags=["monitors"])
-
-
-class YamlResponse(Response):
-    media_type = "application/yaml"
 
 
 class Signal(Shown):
@@ -45,20 +43,6 @@ class Monitor(Shown):
 
 class Monitors(Shown):
     items: list[Monitor]
-
-
-class Signatures(Shown):
-    faults: list[str]
-    statistics: list[str]
-    thresholds: list[float]
-    matrix: list[list[float]]
-    """A row for each statistic, a column for each fault: 1 fires, 0.5 may fire, 0 is blind."""
-    undetectable: list[str]
-    groups: list[list[str]]
-    """The sets of faults that cannot be told apart."""
-    smallest: dict[str, float | None]
-    """The size of a lasting fault that just reaches a threshold."""
-    units: dict[str, str]
 
 
 class Reloaded(Shown):
@@ -108,14 +92,18 @@ def remove_monitor(service: Running, monitor: PathName, who: WhoInQuery = ANONYM
     service.remove_monitor(monitor, who)
 
 
-@router.get("/monitors/{monitor}/file", response_class=YamlResponse)
+@router.get("/monitors/{monitor}/file", response_class=PlainTextResponse)
 def get_monitor_file(service: Running, monitor: PathName) -> str:
     return service.monitor_text(monitor)
 
 
 @router.get("/monitors/{monitor}/signatures", response_model=Signatures)
 def get_signatures(service: Running, monitor: PathName) -> Any:
-    """Which statistics each fault fires, and which faults cannot be told apart."""
+    """Which statistics each fault fires, and the `groups` of faults that cannot be told apart.
+
+    `matrix` has a row for each statistic and a column for each fault: 1 fires, 0.5 may fire, and 0
+    is blind. `smallest` is the size of a lasting fault that just reaches a threshold, in `units`.
+    """
     return service.signatures(monitor)
 
 
