@@ -120,7 +120,8 @@ def _least_noisy(model: LinearFilter, radius: float) -> Matrix:
     for added in _ADDED_NOISE:
         Q = into_state @ into_state.T + added**2 * np.eye(n)
         try:
-            P = scipy.linalg.solve_discrete_are(F.T, H.T, Q, R, s=S)
+            with np.errstate(invalid="ignore"):  # scipy's balancing of a matrix with zeros
+                P = scipy.linalg.solve_discrete_are(F.T, H.T, Q, R, s=S)
         except (np.linalg.LinAlgError, ValueError):
             continue
         K = -np.linalg.solve(H @ P @ H.T + R, H @ P @ F.T + S.T).T

@@ -1,7 +1,8 @@
 """How a filter gets over not knowing the plant's state, at the start and after missing data.
 
 The wrong first state adds H Fᵏ e to the residual. Recursive least squares finds e and takes it
-out, however large it is and however slow the filter. Its gains do not depend on the data.
+out, however large it is and however slow the filter. Its gains do not depend on the data. It goes
+in steps, first of one sample each and then of ever longer sums, so that the table stays short.
 """
 
 from typing import NamedTuple
@@ -18,35 +19,47 @@ _IGNORANCE = 1e9
 _USABLE = 2.2
 # Start-up ends when all that is left of it has the energy of this share of one sample's noise.
 _LEFT = 0.1
-_LONGEST = 1000
+# The steps double in length after this many, and after two more for each state.
+_STEPS_ALIKE = 32
+_MOST_DOUBLINGS = 30
 
 
 class StartUp(NamedTuple):
-    """One entry for each of the first samples."""
+    """One entry for each step."""
 
+    lengths: Vector
+    """In samples."""
     gains: Array
-    """Add this times r to the next state."""
+    """At its end, add this times the sum of r over the step to the next state."""
     scales: Vector
-    """Times this, r is no noisier than when settled. NaN while it is of no use."""
+    """Times this, r is no noisier than when settled. NaN until it is of use."""
 
 
 def start_up(model: LinearFilter) -> StartUp:
-    F = model.F
     into_state, direct = model.effect(model.system.noises(assumed=True))
-    settled = root(model.H @ gramian_root(F.T, into_state.T).T, direct)
-    W = np.linalg.inv(settled)
+    W = np.linalg.inv(root(model.H @ gramian_root(model.F.T, into_state.T).T, direct))
     H, direct = W @ model.H, W @ direct
-    future = gramian_root(F, H)
+    future = gramian_root(model.F, H)
     p, n = H.shape
+    # How a step takes [the sum of r; the state error] to its end, and the noise that it adds.
+    step = np.block([[np.eye(p), H], [np.zeros((n, p)), model.F]])
+    noise, length = np.vstack([direct, into_state]), 1
     # Square roots of covariances: of e as least squares sees it, and of the true state error.
     doubt = error = np.diag(_IGNORANCE / norms(future, axis=0))
+    alike = _STEPS_ALIKE + 2 * n
+    lengths, scales, usable = [], [], False
     gains: list[Matrix] = []
-    scales = []
-    while np.sum((future @ doubt) ** 2) > _LEFT and len(gains) < _LONGEST:
-        variance = np.linalg.norm(np.hstack([H @ error, direct]), 2) ** 2
-        scales.append(max(variance, 1.0) ** -0.5 if variance <= _USABLE else np.nan)
-        both = root(np.eye(p + n, p), np.vstack([H, F]) @ doubt)
+    while np.sum((future @ doubt) ** 2) > _LEFT and len(gains) < alike * _MOST_DOUBLINGS:
+        if gains and len(gains) % alike == 0:
+            step, noise, length = step @ step, root(noise, step @ noise), 2 * length
+        both = root(np.sqrt(length) * np.eye(p + n, p), step[:, p:] @ doubt)
         K, doubt = -np.linalg.solve(both[:p, :p].T, both[p:, :p].T).T, both[p:, p:]
-        error = root((F + K @ H) @ error, into_state + K @ direct)
+        ending = np.hstack([step[:, p:] @ error, noise])
+        extremes = [error] if length == 1 else [error, ending[p:]]
+        variance = max(np.linalg.norm(np.hstack([H @ e, direct]), 2) ** 2 for e in extremes)
+        error = root(ending[p:] + K @ ending[:p])
+        lengths.append(float(length))
         gains.append(K @ W)
-    return StartUp(np.reshape(gains, (len(gains), n, p)), np.array(scales))
+        usable |= variance <= _USABLE
+        scales.append(max(variance, 1.0) ** -0.5 if usable else np.nan)
+    return StartUp(np.array(lengths), np.reshape(gains, (len(gains), n, p)), np.array(scales))

@@ -6,7 +6,8 @@ from fdi_engine.arrays import Array, Matrix, Vector
 
 # What is this much smaller than its neighbours, once all are scaled alike, is rounding error.
 TOLERANCE = 1e-9
-_SWEEPS = 30
+# Few, because on a triangular pattern they drive the factors apart without end.
+_SWEEPS = 3
 _DOUBLINGS = 40
 
 
@@ -28,7 +29,12 @@ def norms(M: Matrix, axis: int) -> Vector:
 
 def equilibrate(M: Matrix) -> tuple[Vector, Vector]:
     """Return factors that give `rows[:, None] * M * columns` rows and columns of like length."""
-    rows, columns = np.ones(M.shape[0]), np.ones(M.shape[1])
+    # The least-squares fit to the logarithms of the entries undoes any change of units.
+    present = (M != 0).astype(np.float64)
+    logs = np.log(abs(M) + (M == 0))
+    normal = np.block([[np.diag(present.sum(1)), present], [present.T, np.diag(present.sum(0))]])
+    fit = np.linalg.lstsq(normal, -np.append(logs.sum(1), logs.sum(0)), rcond=1e-10)[0]
+    rows, columns = np.split(np.exp(fit), [len(M)])
     for _ in range(_SWEEPS):
         rows = 1 / norms(M * columns, axis=1)
         columns = 1 / norms(rows[:, None] * M, axis=0)

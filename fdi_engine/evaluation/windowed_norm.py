@@ -3,11 +3,12 @@
 from collections.abc import Mapping
 
 import numpy as np
+from pydantic import Field
 
-from fdi_engine.arrays import Matrix, State, Vector
+from fdi_engine.arrays import Matrix, State, Vector, floats
 from fdi_engine.evaluation._members import Member, Members, ResidualTest
 from fdi_engine.evaluation.chi_square import energy_threshold, sum_windows
-from fdi_engine.spec.section import Window
+from fdi_engine.spec.section import Name, Positive, Window
 from fdi_engine.stage import Block, Context, Detector, Evidence
 
 
@@ -15,6 +16,12 @@ class WindowedNorm(ResidualTest):
     """√(Σ rᵀr / window) over the last `window` samples, for each member of a bank."""
 
     window: Window = 10
+    grows_beyond: dict[Name, Positive] = Field(default_factory=dict)
+    """Levels of signals beyond which the threshold grows in proportion, as a model's error does.
+
+    The statistic is divided by the largest ratio, if above 1, of a signal's root mean square to its
+    level. It is unavailable while all these signals are missing.
+    """
 
     def build(self, context: Context) -> "RootMeanSquare":
         return RootMeanSquare(self, context)
@@ -23,6 +30,8 @@ class WindowedNorm(ResidualTest):
 class RootMeanSquare(Detector):
     def __init__(self, options: WindowedNorm, context: Context) -> None:
         self._window = window = options.window
+        self._columns = context.columns(options.grows_beyond)
+        self._levels = np.array(list(options.grows_beyond.values()))
         variances: list[float] = []
 
         def unweighted(autocovariance: Matrix) -> Matrix:
@@ -41,15 +50,25 @@ class RootMeanSquare(Detector):
             )
             statistics.append(member.statistic(np.sqrt(energy / window)))
         self.statistics = tuple(statistics)
+        # Each signal is summed over the window like one more member.
+        bounds = self._members.bounds
+        self._bounds = np.append(bounds, bounds[-1] + 1 + np.arange(len(self._columns)))
 
     def initial_state(self) -> State:
-        count = len(self._members)
+        count = len(self._bounds) - 1
         return {"ring": np.zeros((count, self._window + 1)), "lap": np.zeros((count, 2))}
 
     def run(self, block: Block, state: State, thresholds: Vector) -> Evidence:
-        values, sums = self._members.whitened(block), np.empty((len(block.values), len(thresholds)))
-        sum_windows(self._members.bounds, block.segments, values, state["ring"], state["lap"], sums)
-        return Evidence(np.sqrt(sums / self._window))
+        values, count = self._members.whitened(block), len(self._members)
+        if len(self._columns):
+            values = floats(np.hstack([values, block.values[:, self._columns] / self._levels]))
+        sums = np.empty((len(values), len(self._bounds) - 1))
+        sum_windows(self._bounds, block.segments, values, state["ring"], state["lap"], sums)
+        norms = np.sqrt(sums / self._window)
+        if len(self._columns):
+            growth = np.maximum(np.fmax.reduce(norms[:, count:], axis=1), 1.0)
+            norms = norms[:, :count] / growth[:, None]
+        return Evidence(norms)
 
     def smallest_detectable(self, thresholds: Vector) -> Mapping[str, float]:
         def size(member: Member, response: Matrix, threshold: float) -> float:

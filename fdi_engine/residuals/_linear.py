@@ -17,7 +17,9 @@ Offsets = NDArray[np.uint64]
 # Every set of simultaneous faults is ranked in each row in alarm. This covers all sets of 8.
 _MOST_COMBINATIONS = 300
 # Columns of the layout, whose row i says where the parts of filter i begin.
-_STATE, _CHANNEL, _SIGNAL, _SCALE, _GAIN = range(5)
+_STATE, _CHANNEL, _SIGNAL, _STEP, _GAIN = range(5)
+# Entries of each filter's `progress` through its start-up.
+_STEPS_DONE, _SAMPLES = range(2)
 
 
 class Filters(Residual):
@@ -61,19 +63,24 @@ class Filters(Residual):
             np.cumsum([0, *np.count_nonzero(matrix, axis=1)]).astype(np.uint64),
             matrix.nonzero()[1].astype(np.uint64),
             matrix[matrix != 0],
+            floats(np.concatenate([start.lengths for start in starts])),
             floats(np.concatenate([start.scales for start in starts])),
             floats(np.concatenate([start.gains.ravel() for start in starts])),
         )
         self._count = len(filters)
 
     def initial_state(self) -> State:
-        return {"z": np.zeros(len(self._joint.F)), "age": np.zeros(self._count)}
+        return {
+            "z": np.zeros(len(self._joint.F)),
+            "progress": np.zeros((self._count, 2)),
+            "sums": np.zeros(len(self.channels)),
+        }
 
     def run(self, block: Block, state: State) -> Residuals:
         residuals = np.empty((len(block.values), len(self.channels)))
         _filter(
             *self._design, self._columns, self._centre,
-            block.segments, block.values, state["z"], state["age"], residuals,
+            block.segments, block.values, state["z"], state["progress"], state["sums"], residuals,
         )  # fmt: skip
         return Residuals(
             residuals, block.values[:, self._predicted] - residuals[:, self._predicting]
@@ -99,6 +106,7 @@ def _filter(
     row_starts: Offsets,
     entry_columns: Offsets,
     entries: Vector,
+    lengths: Vector,
     scales: Vector,
     gains: Vector,
     columns: Indices,
@@ -106,7 +114,8 @@ def _filter(
     segments: Segments,
     values: Matrix,
     states: Matrix,
-    ages: Matrix,
+    progress: Array,
+    sums: Matrix,
     residuals: Matrix,
 ) -> None:
     """[F G; H J] is stored by its rows' nonzero entries. It takes [z; w] to [next z; r]."""
@@ -125,24 +134,49 @@ def _filter(
                 result[i] = total
             for m in range(len(layout) - 1):
                 first, last = layout[m, _CHANNEL], layout[m + 1, _CHANNEL]
-                order = layout[m + 1, _STATE] - layout[m, _STATE]
-                age, scale = int(ages[stream, m]), 1.0
-                if age < layout[m + 1, _SCALE] - layout[m, _SCALE]:
-                    scale = scales[layout[m, _SCALE] + age]
-                    k = layout[m, _GAIN] + age * order * (last - first)
-                    for i in range(layout[m, _STATE], layout[m + 1, _STATE]):
-                        for j in range(first, last):
-                            result[i] += gains[k] * result[n + j]
-                            k += 1
-                    ages[stream, m] = age + 1
+                step, scale = layout[m, _STEP] + int(progress[stream, m, _STEPS_DONE]), 1.0
+                if step < layout[m + 1, _STEP]:
+                    scale = scales[step]
+                    _start_up(
+                        layout, m, lengths[step], gains, progress[stream, m], sums[stream], result
+                    )
                 missing = False
                 for i in range(layout[m, _SIGNAL], layout[m + 1, _SIGNAL]):
                     missing |= np.isnan(stack[n + needed[i]])
                 if missing:
-                    ages[stream, m], scale = 0.0, np.nan
+                    progress[stream, m, _STEPS_DONE] = progress[stream, m, _SAMPLES] = 0.0
                 for i in range(layout[m, _STATE], layout[m + 1, _STATE]):
                     stack[i] = 0.0 if missing else result[i]
                 for j in range(first, last):
                     residuals[row, j] = scale * result[n + j]
+                    if missing:
+                        residuals[row, j], sums[stream, j] = np.nan, 0.0
         for i in range(n):
             states[stream, i] = stack[i]
+
+
+@kernel
+def _start_up(
+    layout: Indices,
+    m: int,
+    length: float,
+    gains: Vector,
+    progress: Vector,
+    sums: Vector,
+    result: Vector,
+) -> None:
+    """Add filter m's residual to its sums, and at the end of a step correct its next state."""
+    first, last = layout[m, _CHANNEL], layout[m + 1, _CHANNEL]
+    for j in range(first, last):
+        sums[j] += result[layout[-1, _STATE] + j]
+    progress[_SAMPLES] += 1
+    if progress[_SAMPLES] < length:
+        return
+    order = layout[m + 1, _STATE] - layout[m, _STATE]
+    k = layout[m, _GAIN] + int(progress[_STEPS_DONE]) * order * (last - first)
+    for j in range(first, last):
+        for i in range(order):
+            result[layout[m, _STATE] + i] += gains[k + i * (last - first) + j - first] * sums[j]
+        sums[j] = 0.0
+    progress[_STEPS_DONE] += 1
+    progress[_SAMPLES] = 0.0

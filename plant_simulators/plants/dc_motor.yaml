@@ -28,5 +28,6 @@ detectors:
   norm:
     kind: windowed-norm
     window: 20
+    grows_beyond: {voltage: 12, tacho: 150}
     # The motor differs from the model by a few percent, so these come from healthy runs.
-    threshold: {without-current: 1.059, without-speed: 0.3316, without-tacho: 0.4289}
+    threshold: {without-current: 1.059, without-speed: 0.222, without-tacho: 0.28}

@@ -28,6 +28,13 @@ def test_the_norms_threshold_is_the_chi_square_quantile_for_white_noise():
     assert threshold == pytest.approx(2 * np.sqrt(scipy.stats.chi2.isf(1e-3 / 20, 20) / 10))
 
 
+def test_the_norms_threshold_grows_with_a_signal_beyond_its_level():
+    detector = {"kind": "windowed-norm", "window": 2, "grows_beyond": {"a": 4, "b": 100}}
+    a, b = np.repeat([[3, -12, 0], [4, 5, 200]], 3, axis=1)
+    found = fdi_engine.Monitor(passthrough(detector)).run({"a": a, "b": b}).statistics["d"]
+    np.testing.assert_allclose(found[2::3], [5, 13 / 3, 200 / 2])
+
+
 def test_the_band_is_learned_as_mean_and_deviation():
     def recording(seed):
         a, b = noise(4000, seed)

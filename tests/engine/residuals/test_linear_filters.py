@@ -43,6 +43,14 @@ def test_starts_and_restarts_from_any_state_without_an_alarm(flavour, kind):
     assert result.available[-40:].all()
 
 
+def test_states_that_show_only_after_thousands_of_samples_raise_no_late_alarm():
+    system = random_system("fast", 0, states=12, outputs=2)
+    monitor = fdi_engine.Monitor(spec_of(system, KINDS["observer"], ["chi-square", "ewma"]))
+    result = monitor.run(record(system, 10_000, seed=0))
+    assert not result.alarm.any()
+    assert result.available[200:].all()
+
+
 def test_the_first_residuals_are_no_noisier_than_the_later_ones():
     system = random_system("fast", 0)
     monitor, runs = fdi_engine.Monitor(spec_of(system, KINDS["observer"])), []
