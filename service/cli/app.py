@@ -14,7 +14,7 @@ import typer
 
 from fdi_engine.errors import FdiError
 from plant_simulators import SimulationError
-from service.cli import backup, check, example, fit, publish, replay, schema, serve, simulate
+from service.cli import backup, check, demo, example, fit, publish, replay, schema, serve, simulate
 from service.errors import UserError
 
 MISTAKE_STATUS = 2
@@ -27,6 +27,7 @@ app = typer.Typer(
     rich_markup_mode="markdown",
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+app.command()(demo.demo)
 app.command()(fit.fit)
 app.command()(check.check)
 app.command()(replay.replay)

@@ -1,13 +1,10 @@
 """The child process that fits a monitor to a span of the journal.
 
-It reads an `Order` from its input and writes a `Report` to a line. It ends when the input closes,
-so it never outlives the service.
+It reads an `Order` from its input and writes a `Report` to a line.
 """
 
 import math
-import os
 import sys
-import threading
 from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
@@ -21,14 +18,13 @@ from fdi_engine.errors import FdiError
 from service.align.layout import LATE_PERIODS
 from service.errors import UserError
 from service.recordings.training import Training
-from service.runtime import recorded
+from service.runtime import child, recorded
 from service.runtime.facade import LearningRequest
 from service.store import spans
 from service.store.database import read_only
 
 MOST_VALUES = 10_000_000  # of a longer span, the newest are used
 _MESSAGES_TO_NAME_SIGNALS = 10_000
-_NICENESS = 10
 
 
 class Order(msgspec.Struct):
@@ -112,16 +108,9 @@ def _report(report: Report) -> None:
     sys.stdout.buffer.flush()
 
 
-def _end_with_input() -> None:
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
-
-
 if __name__ == "__main__":
-    if hasattr(os, "nice"):
-        os.nice(_NICENESS)
     given = msgspec.json.decode(sys.stdin.buffer.readline(), type=Order)
-    threading.Thread(target=_end_with_input, daemon=True).start()
+    child.attach()
     try:
         _report(fit(given, lambda share, step: _report(Progress(float(share), step))))
     except (UserError, FdiError) as mistake:

@@ -2,20 +2,17 @@
 
 import contextlib
 import logging
-import os
 import secrets
 import subprocess
-import sys
 import threading
 import time
 from dataclasses import replace
-from pathlib import Path
 
 import msgspec
 
 from fdi_engine.errors import FdiError, suggest
 from service.errors import ConflictError, NotFoundError, UserError
-from service.runtime import fitting
+from service.runtime import child, fitting
 from service.runtime.facade import LearningJob, LearningRequest
 from service.runtime.ledger import Ledger
 from service.runtime.monitors import Monitors, check_file_name
@@ -40,7 +37,7 @@ class Learning:
         self._ledger, self._monitors = ledger, monitors
         self._jobs: dict[str, LearningJob] = {}
         self._threads: dict[str, threading.Thread] = {}
-        self._children: dict[str, subprocess.Popen[bytes]] = {}
+        self._fitting: tuple[str, subprocess.Popen[bytes]] | None = None  # the latest
         self._lock, self._turn = threading.RLock(), threading.Lock()
 
     def start(self, key: Key, request: LearningRequest, who: str) -> LearningJob:
@@ -84,8 +81,8 @@ class Learning:
             if (state := self.job(job_id).state) in ("done", "failed"):
                 raise ConflictError(f"the job has ended already: it is {state}")
             self._jobs[job_id].state, self._jobs[job_id].message = "cancelled", "Cancelled"
-            if child := self._children.get(job_id):
-                child.kill()
+            if self._fitting and self._fitting[0] == job_id:
+                self._fitting[1].kill()
             return self.job(job_id)
 
     def stop(self) -> None:
@@ -191,22 +188,16 @@ class Learning:
         return spans.covering(marks, request.start, request.end)
 
     def _fit(self, job: LearningJob, order: fitting.Order) -> fitting.Learned:
-        home = str(Path(fitting.__file__).parents[2])
-        with self._lock:
-            self._update(job, message="Reading")
-            self._children[job.id] = child = subprocess.Popen(
-                [sys.executable, "-P", "-m", fitting.__name__],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                env=os.environ | {"PYTHONPATH": home, "OPENBLAS_NUM_THREADS": "1"},
-                start_new_session=True,
-            )
-        assert child.stdin is not None
-        assert child.stdout is not None
-        try:
-            child.stdin.write(msgspec.json.encode(order) + b"\n")
-            child.stdin.flush()
-            for line in child.stdout:
+        self._update(job, message="Reading")
+        with child.running(fitting.__name__) as process:
+            assert process.stdin is not None
+            assert process.stdout is not None
+            with self._lock:
+                self._update(job)
+                self._fitting = job.id, process
+            process.stdin.write(msgspec.json.encode(order) + b"\n")
+            process.stdin.flush()
+            for line in process.stdout:
                 match msgspec.json.decode(line, type=fitting.Report):
                     case fitting.Progress(share, step):
                         self._update(job, progress=share, message=step)
@@ -214,10 +205,5 @@ class Learning:
                         raise UserError(reason)
                     case fitting.Learned() as learned:
                         return learned
-            self._update(job)
-            raise UserError(f"the fit ended with status {child.wait()}; see the service's log")
-        finally:
-            child.kill()
-            child.communicate()
-            with self._lock:
-                del self._children[job.id]
+        self._update(job)
+        raise UserError(f"the fit ended with status {process.returncode}; see the service's log")

@@ -48,7 +48,7 @@ class Monitors:
         """Take up the monitors that the store's streams were last run with."""
         for name, text in self._ledger.database.connection.execute("SELECT * FROM monitors"):
             try:
-                self.installed[name] = Installed(text, _design(text, f"the stored monitor {name}"))
+                self.installed[name] = Installed(text, design(text, f"the stored monitor {name}"))
             except FdiError as error:
                 log.error("%s", error)
             else:
@@ -76,7 +76,7 @@ class Monitors:
                     text = _read(name, paths)
                     if name in self.installed and self.installed[name].text == text:
                         continue
-                    new = Installed(text, _design(text, str(paths[0])))
+                    new = Installed(text, design(text, str(paths[0])))
                 except (FdiError, UserError) as error:
                     report["errors"][name] = str(error)
                     continue
@@ -94,7 +94,7 @@ class Monitors:
         """Add or replace a monitor, and say whether it is new. The old file stays as `.old`."""
         check_file_name(name)
         text = document.decode(text, name) if isinstance(text, bytes) else text
-        new = Installed(text, _design(text, name))
+        new = Installed(text, design(text, name))
         with self._changing, self._ledger.changing():
             added = name not in self.installed
             self._write(name, text)
@@ -164,7 +164,7 @@ def _read(name: str, paths: list[Path]) -> str:
     return document.read_text(paths[0])
 
 
-def _design(text: str, source: str) -> Fleet:
+def design(text: str, source: str) -> Fleet:
     """Build a monitor and run it into an alarm, so that no stream waits for a kernel to compile."""
     fleet = Fleet(loads(text, source))
     table = np.random.default_rng(0).normal(size=(_REHEARSAL_ROWS, 1 + len(fleet.spec.signals)))
