@@ -19,7 +19,7 @@ BLIND, MAY_SEE, SEES = range(3)
 _CONTRADICTION = 20.0  # a statistic fired that is blind to the suspect
 _UNEXPLAINED = 15.0  # `unknown` when no detector has an opinion, and the most that one can charge
 _EXTRA_FAULT = 1.2  # each further fault at once, so that the fewest faults are named
-_MOST_SILENCE = 2.0  # a statistic that should have fired stays quiet
+_MOST_SILENCE = 4.0  # a statistic that should have fired stays quiet
 # The list should sharpen and not flicker, so it takes more to change it than to keep it.
 _RETURN = 0.5
 _OVERTAKE = 0.2

@@ -13,8 +13,10 @@ from fdi_engine.stage import Block, Context, Residual, Residuals
 # The variance of a state of which nothing is known, where 1 is what a few samples leave of it.
 _IGNORANCE = 1e11
 _SETTLED = 1e-7
+# This many rows with no signal at all may stand for a gap of any length.
+_GAP = 32
 # Entries of the state's `phase`.
-_WAIT, _STEADY = range(2)
+_WAIT, _STEADY, _SILENT = range(3)
 
 
 class Kalman(ResidualSpec):
@@ -44,7 +46,7 @@ class Innovations(Residual):
 
     def initial_state(self) -> State:
         n = len(self._filter.A)
-        return {"x": np.zeros(n), "P": _IGNORANCE * np.eye(n), "phase": np.array([n, 0.0])}
+        return {"x": np.zeros(n), "P": _IGNORANCE * np.eye(n), "phase": np.array([n, 0.0, 0.0])}
 
     def run(self, block: Block, state: State) -> Residuals:
         residuals, expected = np.empty((2, len(block.values), len(self.channels)))
@@ -122,15 +124,16 @@ def _filter(
                     for i in range(j + 1):
                         white += W[j, i] * error[i]
                     residuals[row, j] = stack[n + m + j] = white
-                terms = n + m + p
+                phases[stream, _SILENT], terms = 0.0, n + m + p
             else:
                 P, phase = Ps[stream], phases[stream]
-                _correct(sensors, R, error, stack, P, work, residuals[row])
+                heard = _correct(sensors, R, error, stack, P, work, residuals[row])
+                phase[_SILENT] = 0.0 if heard or m else phase[_SILENT] + 1.0
                 for j in range(p if phase[_WAIT] else 0):
                     residuals[row, j] = expected[row, j] = np.nan
                 phase[_WAIT] = max(0.0, phase[_WAIT] - 1.0)
                 phase[_STEADY] = _predict(dynamics, Q, settled, P, work) and not phase[_WAIT]
-                if np.isnan(inputs) or _lost(P):
+                if np.isnan(inputs) or phase[_SILENT] >= _GAP or _lost(P):
                     _forget(stack, P, phase)
                 terms = n + m
             for i in range(n):
@@ -143,13 +146,14 @@ def _filter(
 @kernel
 def _correct(
     C: Matrix, R: Vector, error: Vector, x: Vector, P: Matrix, work: Matrix, residuals: Vector
-) -> None:
-    """Take in the outputs one by one. That needs no inverse, and any of them may be missing."""
-    n = len(P)
+) -> bool:
+    """Take in the outputs one by one, which needs no inverse. Say whether there was any."""
+    n, heard = len(P), False
     for j in range(len(R)):
         residuals[j] = np.nan
         if np.isnan(error[j]):
             continue
+        heard = True
         variance = R[j]  # s = c P cᵀ + r
         for i in range(n):
             work[n, i] = 0.0
@@ -165,6 +169,7 @@ def _correct(
                 error[later] -= C[later, i] * step
             for k in range(n):
                 P[i, k] -= work[n, i] * work[n, k] / variance  # P −= P cᵀ c P / s
+    return heard
 
 
 @kernel

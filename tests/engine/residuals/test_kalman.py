@@ -94,3 +94,16 @@ def test_names_why_no_filter_exists(A, C, noise, message):
     )
     with pytest.raises(fdi_engine.DesignError, match=message):
         fdi_engine.Monitor(spec)
+
+
+def test_finds_the_state_anew_after_a_gap_of_unknown_length():
+    turn = [[np.cos(0.1), np.sin(0.1)], [-np.sin(0.1), np.cos(0.1)]]
+    spec = rig.spec(
+        signals={"y": {"role": "output", "noise": 0.01}},
+        model={"kind": "state-space", "time": "discrete", "A": turn, "C": [[1, 0]]}
+        | {"process_noise": [1e-4, 1e-4]},
+    )
+    y = np.sin(0.1 * np.arange(2000)) + 0.01 * np.random.default_rng(6).normal(size=2000)
+    result = fdi_engine.Monitor(spec).run({"y": [*y[:300], *[np.nan] * 32, *y[1500:]]})
+    assert result.available[-490:].all()
+    assert not result.alarm.any()
