@@ -11,6 +11,7 @@ import numpy as np
 from fdi_engine.arrays import Array, Flags, Indices, Matrix, Segments, State, Vector
 from fdi_engine.assembly import Assembly
 from fdi_engine.isolation.latch import Latched
+from fdi_engine.isolation.shortlist import keep_shortlist
 from fdi_engine.kernel import kernel
 from fdi_engine.stage import UNKNOWN, Detector, Diagnosis, Fault, Statistic, suspect
 
@@ -20,9 +21,6 @@ _CONTRADICTION = 20.0  # a statistic fired that is blind to the suspect
 _UNEXPLAINED = 15.0  # `unknown` when no detector has an opinion, and the most that one can charge
 _EXTRA_FAULT = 1.2  # each further fault at once, so that the fewest faults are named
 _MOST_SILENCE = 4.0  # a statistic that should have fired stays quiet
-# The list should sharpen and not flicker, so it takes more to change it than to keep it.
-_RETURN = 0.5
-_OVERTAKE = 0.2
 
 
 class Ranked(NamedTuple):
@@ -74,7 +72,7 @@ class Ranking:
         return {
             "ranks": np.full(len(self.names), -1.0),
             "estimates": np.full((2, len(self.estimated)), np.nan),
-            "diagnosed": np.zeros(1),
+            "memory": np.zeros(2),
         }
 
     def run(
@@ -100,9 +98,9 @@ class Ranking:
             latched.alarm, latched.fired, statistics, opinions, costs,
         )  # fmt: skip
         ranks = np.empty(costs.shape, np.int64)
-        _rank(
+        keep_shortlist(
             self._thresholds, segments, statistics, latched.alarm, latched.raised, costs, opinions,
-            state["ranks"], state["estimates"], state["diagnosed"],
+            state["ranks"], state["estimates"], state["memory"],
             ranks, estimates, latched.changed,
         )  # fmt: skip
         return Ranked(ranks, estimates)
@@ -197,92 +195,3 @@ def _add_signatures(
             costs[entry, h] += priors[h] + worst
         if not opinions[entry]:
             costs[entry, -1] = _UNEXPLAINED
-
-
-@kernel
-def _rank(
-    thresholds: Vector,
-    segments: Segments,
-    statistics: Matrix,
-    alarm: Flags,
-    raised: Flags,
-    costs: Matrix,
-    opinions: Flags,
-    kept_ranks: Matrix,
-    kept_estimates: Array,
-    diagnosed: Matrix,
-    ranks: Indices,
-    estimates: Array,
-    changed: Flags,
-) -> None:
-    listed = np.empty(costs.shape[1], np.bool_)
-    entry = -1
-    for stream, start, stop in segments:
-        for row in range(start, stop):
-            if not alarm[row]:
-                continue
-            entry += 1
-            if raised[row]:
-                kept_ranks[stream, 0], diagnosed[stream, 0] = -1, 0
-            # The diagnosis stands while the alarm only waits out its off delay, and when the
-            # detectors that made it have nothing more to say.
-            live = raised[row]
-            for k in range(len(thresholds)):
-                live |= statistics[row, k] > thresholds[k]
-            if opinions[entry]:
-                diagnosed[stream, 0] = 1
-            elif diagnosed[stream, 0]:
-                live = False
-            if live and _revise(costs[entry], opinions[entry], kept_ranks[stream], listed):
-                changed[row] = True
-            for h in range(costs.shape[1]):
-                ranks[entry, h] = kept_ranks[stream, h]
-            for f in range(estimates.shape[2]):
-                if raised[row] or (live and not np.isnan(estimates[entry, 0, f])):
-                    kept_estimates[stream, 0, f] = estimates[entry, 0, f]
-                    kept_estimates[stream, 1, f] = estimates[entry, 1, f]
-                else:
-                    kept_estimates[stream, 1, f] += 1
-                    estimates[entry, 0, f] = kept_estimates[stream, 0, f]
-                    estimates[entry, 1, f] = kept_estimates[stream, 1, f]
-
-
-@kernel
-def _revise(costs: Vector, opinion: bool, ranks: Vector, listed: Flags) -> bool:
-    """Bring `ranks` up to date with `costs`, and say whether that changed it."""
-    unknown = len(costs) - 1
-    before = 0
-    while before < len(ranks) and ranks[before] >= 0:
-        before += 1
-    best = np.inf
-    for h in range(unknown):
-        best = min(best, costs[h])
-    was_unknown = before > 0 and ranks[0] == unknown
-    lead = 0.0 if before == 0 else -_OVERTAKE if was_unknown else _OVERTAKE
-    listed[unknown] = costs[unknown] + lead < best
-    reach = 1.0 if before == 0 or was_unknown else _RETURN
-    for h in range(unknown):
-        listed[h] = not listed[unknown] and costs[h] <= best + reach
-    kept = 0
-    for i in range(before):
-        h = int(ranks[i])
-        if h != unknown and not listed[unknown] and costs[h] <= best + 1.0:
-            listed[h] = True
-        kept += listed[h]
-    count = 0
-    for h in range(len(costs)):
-        count += listed[h]
-    if before > 0 and kept == before:
-        # Statistics return one by one as a fault fades. That is no reason to widen the list.
-        unchanged = count == before or not opinion
-        if unchanged and (was_unknown or costs[int(ranks[0])] <= best + _OVERTAKE):
-            return False
-    for i in range(len(ranks)):
-        cheapest = -1
-        for h in range(len(costs) if i < count else 0):
-            if listed[h] and (cheapest < 0 or costs[h] < costs[cheapest]):
-                cheapest = h
-        ranks[i] = cheapest
-        if cheapest >= 0:
-            listed[cheapest] = False
-    return True

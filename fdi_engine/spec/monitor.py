@@ -74,6 +74,8 @@ class MonitorSpec(Section):
     """Remarks for the reader, such as what `fit` learned."""
     period: Annotated[Positive, Field(ge=1e-9, le=1e9)]
     """Seconds from one sample to the next."""
+    max_delay: NonNegative | None = None
+    """In the service, the seconds to wait for a sample that is late. By default 5 periods."""
     false_alarm_rate: Probability = DEFAULT_FALSE_ALARM_RATE
     """The largest share of healthy samples that may be in alarm."""
     signals: Annotated[dict[Name, Signal], Field(min_length=1, max_length=limits.SIGNALS)]

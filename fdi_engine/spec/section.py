@@ -1,8 +1,10 @@
 """What all sections of a file share: strict keys, and the types of common values."""
 
-from typing import Annotated, Any
+from types import NoneType
+from typing import Annotated, Any, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, model_validator
+from pydantic.fields import FieldInfo
 from pydantic_core import PydanticCustomError
 
 from fdi_engine.errors import suggest
@@ -28,13 +30,19 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _refuse_unknown_keys(cls, data: Any) -> Any:
+    def _check_keys(cls, data: Any) -> Any:
         if isinstance(data, dict):
-            known = [field.alias or name for name, field in cls.model_fields.items()]
+            known = {field.alias or name: field for name, field in cls.model_fields.items()}
             for key in data:
                 if key not in known:
                     raise invalid(f"unknown key; {suggest(str(key), known)}", key)
+            # An optional key with nothing after it is as good as left out.
+            return {k: v for k, v in data.items() if v is not None or _keeps_none(known[k])}
         return data
+
+
+def _keeps_none(field: FieldInfo) -> bool:
+    return field.is_required() or NoneType in get_args(field.annotation)
 
 
 def _printable(name: str) -> str:

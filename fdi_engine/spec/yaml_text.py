@@ -16,6 +16,11 @@ KeyPath = tuple[str | int, ...]
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _FLOAT = re.compile(r"[-+]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_HINTS = {
+    "\t": "indent with blanks, not tabs",
+    "\xa0": "replace the no-break spaces with plain ones",
+    "```": "remove the ``` that was pasted with the text",
+}
 
 
 class YamlError(Exception):
@@ -35,8 +40,8 @@ def parse(text: str) -> tuple[Any, dict[KeyPath, int]]:
         problem = f"not valid YAML: {error.problem}"
         if error.context and error.context_mark:
             problem += f" ({error.context} on line {error.context_mark.line + 1})"
-        if "\t" in "".join(text.splitlines()[line - 1 : line]):
-            problem += "; indent with blanks, not tabs"
+        near = "".join(text.split("\n")[max(0, line - 2) : line])
+        problem += "".join(f"; {hint}" for mark, hint in _HINTS.items() if mark in near)
         raise YamlError(line, problem) from None
     except yaml.reader.ReaderError as error:
         line = text.encode().count(b"\n", 0, error.position) + 1

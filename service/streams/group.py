@@ -13,6 +13,7 @@ from fdi_engine.result import Result
 from service.alarms import findings
 from service.alarms.alarm import Severity
 from service.align.aligner import Aligned, Aligner
+from service.align.arrival import time_by_arrival
 from service.decode.samples import SampleDecoder
 from service.streams import watch
 from service.streams.inbox import Inbox
@@ -44,12 +45,11 @@ class Group:
         self.spec = spec = fleet.spec
         self.signals = tuple(spec.signals)
         ages = [signal.max_age for signal in spec.signals.values()]
-        self.silence = silence or max(
-            SILENCE_SECONDS, SILENCE_PERIODS * spec.period, min(age or 0 for age in ages)
-        )
-        self.decoder = SampleDecoder(self.signals, spec.period)
+        usual = max(SILENCE_SECONDS, min(age or 0 for age in ages))
+        self.silence = max(silence or usual, SILENCE_PERIODS * spec.period)
+        self._decoder = SampleDecoder(self.signals, spec.period)
         self.inbox = Inbox(len(self.signals))
-        self.aligner = Aligner(spec.period, ages)
+        self.aligner = Aligner(spec.period, ages, spec.max_delay)
         self.streams: dict[int, Stream] = {}
         self._watched = watch.initial_state(len(self.signals))
         self._touched = touched
@@ -92,6 +92,18 @@ class Group:
             return False
         self._watched.restore(slot, saved.watch)
         return True
+
+    def take(self, slot: int, payload: bytes, at: float) -> int:
+        """Put a message into the inbox, and return its number of samples."""
+        samples, fields = self._decoder.decode(payload, at), self._watched["fields"]
+        fields[slot, watch.ARRIVED_AT] = at
+        if b'"t"' not in payload:
+            samples = np.atleast_2d(samples)
+            before = float(fields[slot, watch.MADE_UP_T])
+            t = time_by_arrival(at, before, len(samples), self.spec.period)
+            samples[:, 0] += t - at
+            fields[slot, watch.MADE_UP_T] = t
+        return self.inbox.add(slot, samples)
 
     def run(self, observer: Observer | None) -> None:
         """Process what is in the inbox."""

@@ -48,6 +48,8 @@ def test_reads_numbers_and_words_as_an_engineer_means_them():
         ("  on:", "  y:", r"line 5: 'y' is already given on line 4"),
         ("  on:", "  t:", r"line 4: signals.t: `t` is the time"),
         ("    window", "\twindow", r"line 17: .*not tabs"),
+        ("period: 1e-1", "period:\xa01e-1", r"line .*no-break spaces"),
+        ("format: 1", "```yaml\nformat: 1", r"line 1: .*remove the ```"),
         ("B: [[1]]", "B: [[1, 2]]", r"line 10: model.B: is 1 by 2, .* each input: 1 by 1"),
         ("A: [[0.5]]", "A: [[1, 2], [3]]", r"line 9: model.A\[1\]: this row has 1 numbers"),
         ("window: 20", "residual: kalmen", r"line 15: detectors.glr: .*did you mean 'kalman'"),
@@ -60,6 +62,10 @@ def test_a_mistake_is_named_with_its_file_and_line(tmp_path, right, wrong, messa
     path.write_text(TEXT.replace(right, wrong), encoding="utf-8")
     with pytest.raises(FdiError, match=f"pump.yaml.*{message}"):
         fdi_engine.check(fdi_engine.load(path))
+
+
+def test_an_optional_key_may_be_left_empty():
+    assert fdi_engine.loads(TEXT + "description:\nfaults:\n") == fdi_engine.loads(TEXT)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
