@@ -9,7 +9,7 @@ from fdi_engine.kernel import kernel
 _RETURN = 0.5
 _OVERTAKE = 0.2
 # The evidence is fading when its strongest statistic is under this share of its recent peak.
-_FADING = 0.5
+_FADING = 0.8
 _PEAK_MEMORY = 0.995
 
 # Entries of the state's `memory`.
