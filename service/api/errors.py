@@ -52,6 +52,8 @@ def install(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def invalid(_: Request, error: RequestValidationError) -> JSONResponse:
+        if isinstance(error.body, bytes):
+            return problem(422, "send the body as JSON, with `Content-Type: application/json`")
         first = error.errors()[0]
         names = [part for part in first["loc"] if isinstance(part, str)]
         reason = "is not known here" if first["type"] == "extra_forbidden" else first["msg"]

@@ -36,6 +36,7 @@ class Health(Shown):
     store_writable: bool
 
 
+@probes.head("/healthz", include_in_schema=False)
 @probes.get("/healthz")
 def is_alive(service: Running) -> Probe:
     """If this fails, restart the process."""
@@ -44,6 +45,7 @@ def is_alive(service: Running) -> Probe:
     return Probe(status="ok")
 
 
+@probes.head("/readyz", include_in_schema=False)
 @probes.get("/readyz")
 def is_ready(service: Running) -> Probe:
     """Ready means subscribed, with a store that can be written."""

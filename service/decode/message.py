@@ -11,6 +11,9 @@ _EXCERPT_LENGTH = 40
 class DecodeError(UserError):
     """A message cannot be read. None of it is used."""
 
+    key: tuple[str, str] | None = None
+    """The monitor and the stream that it was meant for, if a gateway's topic says so."""
+
 
 class Message(NamedTuple):
     monitor: str

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 UNSAID: Any = object()
@@ -19,9 +20,16 @@ class Record(NamedTuple):
     labels: Mapping[str, str] = {}
 
 
+@cache
 def _steps(path: str) -> list[str]:
     """Split `a.b[0].c`, which is the same as `a.b.0.c`."""
     return _INDEX.sub(r".\1", path.removeprefix("$.")).split(".")
+
+
+def first_keys(path: str) -> set[str]:
+    """Return the keys of a document at which a path may start."""
+    steps = _steps(path)
+    return {path, *(".".join(steps[:taken]) for taken in range(1, len(steps) + 1))}
 
 
 def at_path(document: Any, path: str) -> Any:

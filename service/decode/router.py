@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from service.decode.formats import READERS
-from service.decode.message import Message
+from service.decode.message import DecodeError, Message
 from service.decode.patterns import Pattern, disjoint_filters
 from service.decode.source import Source
 from service.decode.sparkplug import Sparkplug, UnknownBirthError
@@ -55,7 +55,11 @@ class Router:
             if (labels := translator.topic.match(topic)) is not None:
                 source = translator.source
                 records = READERS[source.format](source, payload, labels)
-                messages += translator.translate(records, labels, at)
+                try:
+                    messages += translator.translate(records, labels, at)
+                except DecodeError as error:
+                    error.key = translator.stream_of(labels)
+                    raise
         return messages
 
     def _read_sparkplug(self, topic: str, payload: bytes, at: float) -> Iterator[Message]:

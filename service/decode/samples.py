@@ -54,6 +54,8 @@ class SampleDecoder:
             check_nesting(payload)
         try:
             row = msgspec.structs.astuple(self._single.decode(payload))
+            if row[0] is ABSENT:
+                row = (at, *row[1:])
             if abs(row[0]) < limits.SECONDS and row.count(ABSENT) < len(self._signals):
                 return row
         except _NOT_PLAIN:

@@ -11,8 +11,8 @@ from service.decode import limits
 from service.decode.formats import is_good
 from service.decode.message import DecodeError, Message, check_name, quoted
 from service.decode.patterns import Pattern, fill
-from service.decode.record import UNSAID, Record, at_path
-from service.decode.source import Source
+from service.decode.record import UNSAID, Record, at_path, first_keys
+from service.decode.source import Source, SourceSignal
 from service.decode.stamps import TimeUnit, seconds
 from service.decode.values import BAD, reading
 
@@ -30,6 +30,11 @@ class Translator:
         self._unit = source.time_unit or _USUAL_UNITS.get(source.format, "s")
         self._zone = ZoneInfo(source.time_zone)
         self._has_matched = False
+        # A record often holds one tag of hundreds, so the signals are found from its keys.
+        self._wanted: dict[str, list[tuple[str, SourceSignal]]] = {}
+        for name, signal in (source.signals or {}).items():
+            for key in first_keys(signal.origin or name):
+                self._wanted.setdefault(key, []).append((name, signal))
 
     def translate(
         self, records: Iterable[Record], labels: Mapping[str, str], at: float
@@ -61,6 +66,13 @@ class Translator:
             for (monitor, stream), timed in streams.items()
         ]
 
+    def stream_of(self, labels: Mapping[str, str]) -> tuple[str, str] | None:
+        """Return the monitor and the stream, if the topic alone names them."""
+        try:
+            return fill(self.source.monitor, labels), fill(self.source.stream, labels)
+        except DecodeError:
+            return None
+
     def _by_tag(self, record: Record) -> Iterator[Record]:
         if self._tag is None:
             yield record
@@ -85,7 +97,7 @@ class Translator:
             }
             return {name: number for name, number in found.items() if not math.isnan(number)}
         signals = {}
-        for name, signal in source.signals.items():
+        for name, signal in (pair for key in values for pair in self._wanted.get(key, ())):
             path = signal.origin or name
             value = at_path(values, path)
             if isinstance(value, dict | list):

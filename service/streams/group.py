@@ -21,6 +21,7 @@ from service.streams.stream import Running, Stream
 
 SILENCE_SECONDS = 60.0
 SILENCE_PERIODS = 10
+_LEAST_SILENCE_PERIODS = 3
 # A condition that comes back within this many periods is the same alarm.
 REJOIN_PERIODS = 30
 _LEAST_PATIENCE_SECONDS = 2.0
@@ -45,8 +46,8 @@ class Group:
         self.spec = spec = fleet.spec
         self.signals = tuple(spec.signals)
         ages = [signal.max_age for signal in spec.signals.values()]
-        usual = max(SILENCE_SECONDS, min(age or 0 for age in ages))
-        self.silence = max(silence or usual, SILENCE_PERIODS * spec.period)
+        usual = max(SILENCE_SECONDS, SILENCE_PERIODS * spec.period, min(age or 0 for age in ages))
+        self.silence = max(silence or usual, _LEAST_SILENCE_PERIODS * spec.period)
         self._decoder = SampleDecoder(self.signals, spec.period)
         self.inbox = Inbox(len(self.signals))
         self.aligner = Aligner(spec.period, ages, spec.max_delay)

@@ -94,8 +94,7 @@ class Pipeline:
             try:
                 stream = stream or self._start(monitor, name)
                 if group := groups.get(monitor):
-                    samples.append(group.inbox.add(stream.slot, group.decoder.decode(payload, at)))
-                    group.fields[stream.slot, watch.ARRIVED_AT] = at
+                    samples.append(group.take(stream.slot, payload, at))
                     busy.add(monitor)
                 else:
                     samples.append(_record(stream, payload, at))

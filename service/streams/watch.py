@@ -23,13 +23,15 @@ FINE, MISSING, BAD = range(3)
 
 # Unix times of the last message, of the last that gave a row, and of the last before a flush.
 ARRIVED_AT, HEARD_AT, FLUSHED_FOR = range(3)
-LAST_T, SILENT, BLIND, _IN_ALARM, _REFRESH_AT, _IN_GAP, _FIELDS = range(3, 10)
+# Sample times: of the last row with a sample, and the last that was made up from an arrival.
+LAST_T, MADE_UP_T = range(3, 5)
+SILENT, BLIND, _IN_ALARM, _REFRESH_AT, _IN_GAP, _FIELDS = range(5, 11)
 _LACKING, _GOOD, _TROUBLE = range(3)
 
 
 def initial_state(signals: int) -> SlotArrays:
     fields = np.zeros(_FIELDS)
-    fields[[ARRIVED_AT, HEARD_AT, FLUSHED_FOR, LAST_T]] = np.nan
+    fields[[ARRIVED_AT, HEARD_AT, FLUSHED_FOR, LAST_T, MADE_UP_T]] = np.nan
     fields[BLIND] = LACKING_ROWS
     return SlotArrays(fields=fields, signals=np.zeros((signals, 3)))
 

@@ -102,6 +102,15 @@ def test_a_mistake_gets_one_sentence(live, request_line, body, status, detail):
     assert re.search(detail, answer.json()["detail"])
 
 
+def test_a_body_of_another_type_is_named(live):
+    answer = live.http.post("/api/v1/alarms/any/acknowledge", data={"who": "ann"})
+    assert "Content-Type: application/json" in answer.json()["detail"]
+
+
+def test_probes_answer_to_head(live):
+    assert [live.http.head(path).status_code for path in ("/healthz", "/readyz")] == [200, 200]
+
+
 def test_the_reference_needs_no_other_host(live):
     page = live.http.get("/docs").text
     files = re.findall(r"""(?:src=|href=|url: )["']([^"']+)""", page)

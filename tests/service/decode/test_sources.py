@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -174,8 +175,9 @@ def test_a_source_that_never_matched_says_what_it_saw():
     ],
 )
 def test_a_bad_message_is_refused_with_its_reason(options, payload, reason):
-    with pytest.raises(DecodeError, match=reason):
+    with pytest.raises(DecodeError, match=reason) as refusal:
         route(router(**options), payload)
+    assert refusal.value.key == (None if "stream" in options else ("m", "a"))
 
 
 @pytest.mark.parametrize(
@@ -240,3 +242,13 @@ def test_any_payload_gives_a_reason_or_messages_that_the_pipeline_reads(payload)
             continue
         for message in messages:
             assert len(read_table(message.payload, AT)[1]) >= 1
+
+
+def test_the_sources_of_the_manual_work(tmp_path):
+    manual = (Path(__file__).parents[3] / "docs" / "mqtt.md").read_text()
+    file = tmp_path / "fdi.yaml"
+    file.write_text(manual.split("```yaml")[1].split("```")[0])
+    through = Router(load_settings(file, environment={}).sources)
+    metric = {"name": "modbus", "tags": {"host": "p1"}, "fields": {"kw": 2}, "timestamp": MS}
+    assert route(through, metric, "telegraf/p1/modbus") == {"pump/p1": {"t": AT, "power": 2}}
+    assert route(through, "3", "plant/a/b/power") == {"pump/a-b": {"power": 3}}

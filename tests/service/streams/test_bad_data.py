@@ -3,7 +3,7 @@
 import pytest
 
 from tests.engine import rig
-from tests.service.streams.bench import NOW, Bench, faulty, samples
+from tests.service.streams.bench import NOW, Bench, as_batch, faulty, samples
 
 
 def without(some, signal, start, stop, bad=False):
@@ -132,6 +132,20 @@ def test_lost_data_does_not_clear_a_fault():
     bench.send(without(faulty(), "u", 400, 600))
     bench.tick(100)
     assert [a["cause"] for a in bench.alarms if a["active"]] == ["fault", "signals", "silence"]
+
+
+def test_messages_without_a_time_that_arrive_at_once_are_no_repeats():
+    bench = Bench()
+    bench.send([{"u": 1, "x": 5, "v": 0, "w": 0}] * 50)
+    assert (bench.stream()["samples"], bench.stream()["duplicates"]) == (50, 0)
+
+
+def test_batches_without_a_time_join_up_despite_delays():
+    bench, some = Bench(), without(samples(400), "t", 0, 400)
+    for number, delay in enumerate([0.5, 0, 2.2, 0.1, 1.4, 0.9, 0, 2]):
+        bench.send([as_batch(some[50 * number :][:50])], at=NOW + 5 * number + delay)
+    assert [bench.stream()[count] for count in ("samples", "gaps", "late")] == [400, 0, 0]
+    assert bench.alarms == []
 
 
 def test_a_malformed_message_is_shown_on_its_stream_and_harms_nothing():
