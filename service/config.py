@@ -23,14 +23,17 @@ def _hidden(value: Any) -> Any:
     """Wrap a secret before anything can quote it in an error."""
     if isinstance(value, SecretStr):
         return value
+    if value in (None, ""):
+        # More likely a template whose variable was not set than the wish for an open door.
+        raise invalid("is empty; give it a value, or leave the key out")
     if not isinstance(value, str):
         raise invalid("should be text; put it in quotes")
-    if not value or not value.isprintable():
-        raise invalid("is empty or holds a control character")
+    if not value.isprintable():
+        raise invalid("holds an invisible character, such as a tab or a no-break space")
     return SecretStr(value)
 
 
-Secret = Annotated[SecretStr, BeforeValidator(_hidden)]
+Secret = Annotated[SecretStr | None, BeforeValidator(_hidden)]
 Port = Annotated[int, Field(ge=1, le=65535)]
 Count = Annotated[int, Field(ge=1)]
 
@@ -38,8 +41,8 @@ Count = Annotated[int, Field(ge=1)]
 class HttpSettings(Section):
     host: str = "127.0.0.1"
     port: Port = 8000
-    read_token: Secret | None = None
-    write_token: Secret | None = None
+    read_token: Secret = None
+    write_token: Secret = None
     allowed_hosts: tuple[str, ...] = ()
     """Host names to answer to, besides loopback's."""
     allowed_origins: tuple[str, ...] = ()
@@ -50,12 +53,12 @@ class HttpSettings(Section):
 
 
 class MqttSettings(Section):
-    broker: Secret | None = None
+    broker: Secret = None
     """Its URL. Without one, the embedded broker listens at `mqtt_host` and `mqtt_port`."""
     mqtt_host: str = "127.0.0.1"
     mqtt_port: Port = 1883
     mqtt_username: str | None = None
-    mqtt_password: Secret | None = None
+    mqtt_password: Secret = None
     mqtt_version: Annotated[Version, BeforeValidator(str)] = "3.1.1"
     mqtt_client_id: Annotated[str, Field(pattern=r"^[\w:-]{1,128}$")] | None = None
     """By default one that is made up once and kept in the data directory."""

@@ -13,6 +13,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from service.errors import UserError
+from service.mqtt.client import BlockClient
 
 Version = Literal["3.1.1", "5"]
 
@@ -26,6 +27,7 @@ HUNG_UP = (
 )
 
 _PORTS = {"mqtt": 1883, "mqtts": 8883}
+_PROTOCOLS = {"3.1.1": MQTTProtocolVersion.MQTTv311, "5": MQTTProtocolVersion.MQTTv5}
 _KEEPALIVE = 30  # seconds
 _SESSION_EXPIRY = 7 * 86_400  # seconds for which an MQTT 5 broker queues for an absent service
 _RECEIVE_MAXIMUM = 1024
@@ -85,27 +87,27 @@ class Broker:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
-    def client(self, session: str | None = None) -> Client:
-        """Return a client that connects at `reconnect()` or `loop_start()`.
-
-        A named session is kept by the broker between connections, and acknowledges by hand.
-        """
-        modern = self.version == "5"
-        client = Client(
-            CallbackAPIVersion.VERSION2,
-            client_id=session,
-            clean_session=None if modern else session is None,
-            protocol=MQTTProtocolVersion.MQTTv5 if modern else MQTTProtocolVersion.MQTTv311,
-            manual_ack=session is not None,
-            reconnect_on_failure=session is None,
+    def client(self) -> Client:
+        """Return a client with a clean session, which connects at `reconnect()`."""
+        client = self._set_up(
+            Client(CallbackAPIVersion.VERSION2, protocol=_PROTOCOLS[self.version])
         )
-        client.max_inflight_messages = WINDOW
-        client.on_socket_open = _send_at_once
-        if self.tls:
-            client.tls_set_context(self.tls)
-        if self.username:
-            client.username_pw_set(self.username, self.password)
-        if modern and session:
+        client.connect_async(self.host, self.port, _KEEPALIVE)
+        return client
+
+    def session_client(self, name: str) -> BlockClient:
+        """Return one whose session the broker keeps, and which acknowledges by hand."""
+        modern = self.version == "5"
+        client = BlockClient(
+            CallbackAPIVersion.VERSION2,
+            client_id=name,
+            clean_session=None if modern else False,
+            protocol=_PROTOCOLS[self.version],
+            manual_ack=True,
+            reconnect_on_failure=False,
+        )
+        self._set_up(client)
+        if modern:
             kept = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             kept.SessionExpiryInterval = _SESSION_EXPIRY
             kept.ReceiveMaximum = _RECEIVE_MAXIMUM
@@ -114,6 +116,15 @@ class Broker:
             )
         else:
             client.connect_async(self.host, self.port, _KEEPALIVE)
+        return client
+
+    def _set_up(self, client: Client) -> Client:
+        client.max_inflight_messages = WINDOW
+        client.on_socket_open = _send_at_once
+        if self.tls:
+            client.tls_set_context(self.tls)
+        if self.username:
+            client.username_pw_set(self.username, self.password)
         return client
 
 

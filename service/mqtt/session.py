@@ -9,7 +9,6 @@ import contextlib
 import logging
 import selectors
 import socket
-import ssl
 import threading
 import time
 from collections.abc import Iterable, Sequence
@@ -20,6 +19,7 @@ from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
 from service.mqtt.broker import ANNOUNCEMENT, HUNG_UP, WINDOW, Broker
+from service.mqtt.client import BlockClient
 
 log = logging.getLogger(__name__)
 
@@ -59,8 +59,8 @@ class Session:
         self._name, self._filters, self._pause = name, list(filters), pause
         self._obsolete = [topic for topic in earlier if topic not in filters]
         self._known = bool(earlier)
-        self._client: Client | None = None
-        self._attempt: Future[Client] | None = None
+        self._client: BlockClient | None = None
+        self._attempt: Future[BlockClient] | None = None
         self._link: Any = None  # the client's socket, which paho forgets when it closes it
         self._farewell = ""  # what to report if the connection ends
         self._retry_at = time.monotonic() + (pause if earlier else 0.0)
@@ -146,8 +146,7 @@ class Session:
             return
         client.loop_misc()
         self.flush()
-        link = client.socket()
-        if link is not None and (_buffered(link) or self._wait(timeout)):
+        if client.socket() is not None and (client.has_unread or self._wait(timeout)):
             self._read(client)
         if client.socket() is None:
             self._drop(self._farewell)
@@ -166,16 +165,17 @@ class Session:
                 readable = True
         return readable
 
-    def _read(self, client: Client) -> None:
+    def _read(self, client: BlockClient) -> None:
         messages, size = self._messages, 0
         while len(messages) < _BATCH_MESSAGES and size < _BATCH_BYTES:
             before = len(messages)
             client.loop_read()
-            if len(messages) == before:
+            if len(messages) > before:
+                size += sum(len(message.payload) for message in messages[before:])
+            elif not client.has_unread:
                 return
-            size += len(messages[-1].payload)
 
-    def _connect(self) -> Client | None:
+    def _connect(self) -> BlockClient | None:
         """Dial in the background, since a name lookup or a handshake may take seconds."""
         if self._attempt is None:
             if time.monotonic() >= self._retry_at:
@@ -193,14 +193,12 @@ class Session:
                 self._farewell = f"{self.broker} {HUNG_UP}"
         return self._client
 
-    def _dial(self, attempt: Future[Client]) -> None:
-        client = self.broker.client(self._name)
+    def _dial(self, attempt: Future[BlockClient]) -> None:
+        client = self.broker.session_client(self._name)
         client.on_connect = self._on_connect
         client.on_subscribe = self._on_subscribe
         client.on_message = self._on_message
         client.on_publish = self._on_publish
-        # With this callback set, paho queues its packets and leaves the writing to `flush`.
-        client.on_socket_register_write = lambda *_: None
         try:
             client.reconnect()
             attempt.set_result(client)
@@ -273,8 +271,3 @@ class Session:
             log.error("%s refused a message: %s", self.broker, code)
         if (ticket := self._in_flight.pop(number, None)) is not None:
             self._delivered.append(ticket)
-
-
-def _buffered(link: object) -> bool:
-    """TLS may hold decrypted bytes that the selector cannot see."""
-    return isinstance(link, ssl.SSLSocket) and link.pending() > 0

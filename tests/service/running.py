@@ -92,7 +92,11 @@ class AsProcess(Installation):
             self.process = subprocess.Popen(
                 [sys.executable, "-m", "service", "serve", *flags], stderr=output, stdout=output
             )
-        eventually(lambda: not ready or self._ready(), patience=240)
+        if ready:
+            self.wait_until_ready()
+
+    def wait_until_ready(self):
+        eventually(self._ready, patience=240)
 
     def stop(self, how=signal.SIGINT):
         self.process.send_signal(how)

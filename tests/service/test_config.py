@@ -47,6 +47,11 @@ def test_a_bad_value_is_traced_to_its_variable_or_flag():
         load_settings(None, {"mqtt_port": 70_000}, {})
 
 
+def test_a_token_that_is_left_empty_does_not_open_the_door(config):
+    with pytest.raises(FdiError, match="line 1: write_token: is empty"):
+        load_settings(config("write_token:\n"), {}, {})
+
+
 def test_a_misspelt_variable_is_pointed_out(caplog):
     load_settings(None, {}, {"FDI_WRITE_TOKN": "abc"})
     assert "FDI_WRITE_TOKEN" in caplog.text
