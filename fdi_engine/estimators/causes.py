@@ -1,6 +1,7 @@
 """Which fault explains what the local approach has found.
 
-A component moves the coefficients along its expressions, or frees those that its incidence lists.
+A component moves the coefficients along its expressions, or frees those that its incidence lists,
+and may move the operating point with them.
 A sensor or actuator moves them by a bias, a gain, or both, and can also add noise.
 """
 
@@ -20,7 +21,7 @@ from fdi_engine.stage import Fault
 # The χ² by which an explanation must trail to be ruled out. A misfit is counted in these.
 MARGIN = 10.0
 # No model is exact: this share of all the evidence widens the margin.
-_MODEL_ERROR = 2e-4
+MODEL_ERROR = 2e-4
 # What an explanation must gain, in margins, to pay for a further fault or a further unknown.
 _EXTRA_FAULT, _EXTRA_UNKNOWN = 1.2, 0.5
 # Among equal fits, a component or a sensor's bias is named first, and the others are listed.
@@ -28,7 +29,8 @@ _LESS_USUAL = 0.35
 _RULED_OUT = 2.0
 # A bias that grows evenly leaves a quarter of its evidence to a constant one.
 _DRIFT = 0.35
-_MOST_HYPOTHESES = 400
+_UNSTEADY = 0.03
+_MOST_HYPOTHESES = 600
 
 
 class _Hypothesis(NamedTuple):
@@ -36,6 +38,7 @@ class _Hypothesis(NamedTuple):
     unknowns: tuple[int, ...]
     cost: float
     may_drift: bool = False
+    moves_offsets: bool = False
 
 
 class Causes:
@@ -52,34 +55,38 @@ class Causes:
         self._relations, self._physics = relations, physics
         slopes = physics.at_health()[1]
         self._columns = list(slopes.T)
-        self._unknowns: dict[str, list[int]] = {}
+        # The unknowns through which each fault acts: columns of `directions`.
+        self.unknowns: dict[str, list[int]] = {}
         # The unknown that is a fault's size, where it has one.
-        self._size_of: dict[str, int] = {}
+        self.size_of: dict[str, int] = {}
         for i, name in enumerate(f"component:{name}" for name in physics.parameters):
             if name in faults and slopes[:, i].any():
-                self._unknowns[name], self._size_of[name] = [i], i
+                self.unknowns[name], self.size_of[name] = [i], i
         free = {
             i: self._add(np.eye(len(slopes))[i]) for i in sorted(set().union(*incidence.values()))
         }
         for name in (name for name in incidence if name in faults and incidence[name]):
-            self._unknowns.setdefault(name, []).extend(free[i] for i in incidence[name])
+            self.unknowns.setdefault(name, []).extend(free[i] for i in incidence[name])
         hypotheses = self._of_components(simultaneous) + self._of_signals(faults)
         if not hypotheses:
             raise DesignError("every fault of its relations is ignored")
 
         self.suspects = tuple(dict.fromkeys(h.faults for h in hypotheses))
-        self.estimated = tuple(faults[name] for name in self._size_of)
+        self.estimated = tuple(faults[name] for name in self.size_of)
         self._hypotheses = hypotheses
         self._choices = np.zeros(
             (len(hypotheses), len(self._columns), max(1, *(len(h.unknowns) for h in hypotheses)))
         )
         for choice, h in zip(self._choices, hypotheses, strict=True):
             choice[list(h.unknowns), range(len(h.unknowns))] = 1.0
-        self._directions = np.reshape(self._columns, (-1, len(slopes))).T
+        self.directions = np.reshape(self._columns, (-1, len(slopes))).T
         self._signs = np.zeros(len(self._columns))
-        self._signs[list(self._size_of.values())] = [fault.sign for fault in self.estimated]
+        self._signs[list(self.size_of.values())] = [fault.sign for fault in self.estimated]
         self._belongs = np.array([[h.faults == s for h in hypotheses] for s in self.suspects])
-        self._counts = np.array([len(h.faults) for h in hypotheses])
+        self._counts = np.array([len(h.faults) + h.moves_offsets / 2 for h in hypotheses])
+        self._sized = np.array(
+            [h.may_drift or h.faults[0].startswith("component:") for h in hypotheses]
+        )
         self._costs = np.array([h.cost for h in hypotheses])
         self._may_drift = np.array([h.may_drift for h in hypotheses])
         self._reads = np.array([[s[0] in r.faults for r in relations] for s in self.suspects])
@@ -110,12 +117,16 @@ class Causes:
 
     def _by_coefficients(self, scores: Sequence[Scores]) -> tuple[Matrix, Matrix]:
         count, (white, sensitivity) = len(self._physics.parameters), joined(scores)
-        fit = self._physics.fit(white, sensitivity, self._choices, self._directions[:, count:])
+        fit = self._physics.fit(white, sensitivity, self._choices, self.directions[:, count:])
         sizes = fit.unknowns.copy()
         sizes[..., :count] = self._physics.sizes(sizes[..., :count])
         costs = fit.misfits / _margin(scores)[:, None] + self._costs
-        drifting = self._may_drift & (fit.misfits < _DRIFT * (white**2).sum(axis=1, keepdims=True))
-        costs[drifting] = np.minimum(costs, self._unknown_cost - 1 + self._costs)[drifting]
+        # A bias that grows evenly leaves some error energy, and the coefficients take up the rest.
+        total = (white**2).sum(axis=1, keepdims=True)
+        drifting = self._may_drift & (fit.misfits < _DRIFT * total)
+        unsteady = np.sum([_unexplained(s) for s in scores], axis=0)[:, None] > _UNSTEADY * total
+        most = self._costs + np.where(unsteady, 0.0, self._unknown_cost - 1)
+        costs[drifting] = np.minimum(costs, most)[drifting]
         costs[(sizes * self._signs < 0).any(axis=2)] = np.inf
         costs = np.column_stack([costs, np.full(len(costs), self._unknown_cost)])
         best = costs.argmin(axis=1)
@@ -124,55 +135,35 @@ class Causes:
         needless = self._counts > np.append(self._counts, np.inf)[best, None]
         costs[:, :-1] += _RULED_OUT * needless
         found = np.full((len(costs), len(self.estimated)), np.inf)
-        for column, (fault, unknown) in enumerate(self._size_of.items()):
+        for column, (fault, unknown) in enumerate(self.size_of.items()):
             own = np.flatnonzero([fault in h.faults for h in self._hypotheses])
             cheapest = own[costs[:, own].argmin(axis=1)]
-            whole = self._choices[cheapest].sum(axis=(1, 2)) == self._counts[cheapest]
-            sized = whole & self._choices[cheapest, unknown].any(axis=1)
+            sized = self._sized[cheapest] & self._choices[cheapest, unknown].any(axis=1)
             found[sized, column] = sizes[sized, cheapest[sized], unknown]
         misfits = np.where(self._belongs, costs[:, None, :-1], np.inf).min(axis=2)
         return np.column_stack([misfits, costs[:, -1]]), found
-
-    def effects(self, sensitivity: Matrix) -> dict[str, Vector]:
-        """Return what a fault of size 1 adds to the white residual, for each that has a size."""
-        count = len(self._physics.parameters)
-        per_unit = np.ones(len(self._columns))
-        per_unit[:count] = 1e-9 / self._physics.sizes(np.full(count, 1e-9))
-        moved = sensitivity @ self._directions * per_unit
-        return {fault: moved[:, unknown] for fault, unknown in self._size_of.items()}
-
-    def tells_apart(self, sensitivity: Matrix, first: str, second: str) -> bool:
-        """Say whether neither fault can imitate any way in which the other acts."""
-        if first not in self._unknowns or second not in self._unknowns:
-            return False
-        for one, other in ((first, second), (second, first)):
-            for effect in (sensitivity @ self._directions[:, self._unknowns[one]]).T:
-                if self.distance(sensitivity, effect, other) <= 0:
-                    return False
-        return True
-
-    def distance(self, sensitivity: Matrix, effect: Vector, rival: str) -> float:
-        """Return the χ² of `effect` that `rival` cannot imitate, less what a model's error can."""
-        span = sensitivity @ self._directions[:, self._unknowns[rival]]
-        span /= np.linalg.norm(span, axis=0)
-        left = effect - span @ np.linalg.lstsq(span, effect)[0]
-        return float(left @ left - _MODEL_ERROR * effect @ effect)
 
     def _add(self, direction: Vector) -> int:
         self._columns.append(direction)
         return len(self._columns) - 1
 
     def _of_components(self, simultaneous: int) -> list[_Hypothesis]:
+        size = sum(len(relation.names) for relation in self._relations)
+        owners = [relation for relation in self._relations for _ in relation.names]
+        offsets = {self._add(np.eye(size)[i]): owners[i].components for i in self._physics.loose}
         hypotheses = []
         for count in range(1, simultaneous + 1):
-            for faults in combinations(sorted(self._unknowns), count):
-                unknowns = tuple(sorted({i for fault in faults for i in self._unknowns[fault]}))
+            for faults in combinations(sorted(self.unknowns), count):
+                unknowns = tuple(sorted({i for fault in faults for i in self.unknowns[fault]}))
                 cost = _EXTRA_FAULT * (count - 1) + _EXTRA_UNKNOWN * max(len(unknowns) - count, 0)
                 hypotheses.append(_Hypothesis(faults, unknowns, cost))
+                if moved := [i for i, parts in offsets.items() if parts.intersection(faults)]:
+                    freer = (*unknowns, *moved), cost + _EXTRA_UNKNOWN
+                    hypotheses.append(_Hypothesis(faults, *freer, moves_offsets=True))
                 if len(hypotheses) > _MOST_HYPOTHESES:
                     raise DesignError(
-                        f"{len(self._unknowns)} components make more than {_MOST_HYPOTHESES} "
-                        f"suspects of up to {count} at once: lower it",
+                        f"{len(self.unknowns)} components, up to {count} at once, make too many "
+                        "suspects: lower it",
                         below=("simultaneous",),
                     )
         return hypotheses
@@ -191,10 +182,10 @@ class Causes:
             # The slight rise keeps equal fits in one order, whatever the rounding.
             rank = 1e-3 * len(hypotheses)
             cost = rank + _LESS_USUAL * fault.startswith("actuator:")
-            own = self._unknowns[fault] = []
+            own = self.unknowns[fault] = []
             if bias.any():
                 own.append(self._add(bias))
-                self._size_of[fault] = own[0]
+                self.size_of[fault] = own[0]
                 hypotheses.append(_Hypothesis((fault,), (own[0],), cost, may_drift=True))
             if gain.any():
                 own.append(self._add(gain))
@@ -236,5 +227,5 @@ def _unexplained(scores: Scores) -> Vector:
 
 
 def _margin(scores: Sequence[Scores]) -> Vector:
-    doubts = [_MODEL_ERROR * np.nan_to_num(s.statistic) + 0.25 * _unexplained(s) for s in scores]
+    doubts = [MODEL_ERROR * np.nan_to_num(s.statistic) + 0.25 * _unexplained(s) for s in scores]
     return np.asarray(MARGIN + np.sum(doubts, axis=0))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import NDArray
 
-from fdi_engine.arrays import Array, Vector
+from fdi_engine.arrays import Array, Vector, floats
 from fdi_engine.errors import DesignError, suggest
 from fdi_engine.estimators.regression import (
     Regression,
@@ -37,6 +37,12 @@ class DeltaRegression(Regression):
     def parameters_for(self, coefficients: Array) -> Array:
         """Return the delta parameters that match a differential equation's coefficients."""
         return self._with_poles(coefficients, np.expm1)
+
+    def jacobian(self, parameters: Array) -> Array:
+        steps = 1e-5 * (np.abs(parameters) + 1e-3 * self.scales)[..., None, :]
+        shifts = steps * np.eye(len(self.parameters))
+        above, below = (self.coefficients(parameters[..., None, :] + s) for s in (shifts, -shifts))
+        return floats((above - below).mT / (2 * steps))
 
     def _with_poles(self, values: Array, move: Callable[[_Poles], _Poles]) -> Array:
         """Move each pole p to `move`(T p) / T. B changes with A's constant term: the gain stays."""

@@ -47,6 +47,17 @@ class Scores(NamedTuple):
     """The global test; NaN with too few rows."""
 
 
+class _Directions(NamedTuple):
+    """Some windows along the eigenvectors V of their moments, M = V diag(strength) Vᵀ."""
+
+    V: Array
+    strength: Matrix
+    g: Matrix  # the mean score, which is M Δ + noise
+    spread: Matrix  # its standard deviation, if the errors were white
+    white: Matrix
+    statistic: Vector
+
+
 @dataclass(frozen=True, eq=False)
 class LocalTrack:
     """The latest window's results at each row of a block; NaN where the row was not used."""
@@ -105,8 +116,7 @@ class LocalApproach:
         error, one = (y - reference.parameters @ φ) / reference.noise, np.eye(len(y))[-1]
         self._scaled = replace(regression, readout=np.vstack([basis @ φ, error, one]))
         self._to_parameters = reference.noise * basis.T
-        self._to_coefficients = self._jacobian @ self._to_parameters
-        self._from_coefficients = np.linalg.inv(self._to_coefficients)
+        self._from_parameters = np.linalg.inv(self._to_parameters)
         self._state = {name: array[None] for name, array in self.start().items()}
         self._last = np.full((1, 2 * size + 3), np.nan)
 
@@ -183,7 +193,7 @@ class LocalApproach:
 
     def early(self, done: windows.Windows) -> Vector:
         """Return the global test on the third residual of each window."""
-        return self.scores(done.total(self._early_steps), estimate=False).statistic
+        return self._directions(done.total(self._early_steps)).statistic
 
     def readings(self, scores: Scores) -> Matrix:
         """Return the coefficients, their deviations and the excitation, side by side."""
@@ -192,51 +202,50 @@ class LocalApproach:
         )
         return np.where(np.isnan(scores.statistic)[:, None], np.nan, shown)
 
-    def scores(self, sums: Array, *, estimate: bool = True) -> Scores:
+    def scores(self, sums: Array) -> Scores:
         """Return what each of these sums of rows shows."""
+        V, strength, g, spread, white, statistic = self._directions(sums)
+        rows, learned = np.maximum(sums[:, -1, -1], 1.0), self.reference.experience is not None
+        moves = strength > (_AT_REST if learned else 1e-12 * strength[:, -1:])
+        step = _times(V, g / strength * moves)
+        # The coefficients are not linear in θ, so they are linearised where θ has gone.
+        θ0 = self.reference.parameters
+        θ = θ0 + _times(self._to_parameters, step)
+        J = self.regression.jacobian(θ)
+        lost = ~(np.linalg.det(np.nan_to_num(J)) > 1e-6)
+        θ[lost], J[lost], step[lost] = θ0, self._jacobian, 0.0
+        change = self.regression.coefficients(θ) - self.healthy
+        by_step = self._colour @ (V * (strength / spread)[:, None, :]) @ V.mT
+        sensitivity = by_step @ self._from_parameters @ np.linalg.inv(J)
+        errors = (V * (spread / strength)[:, None, :]) @ V.mT @ np.linalg.inv(self._colour)
+        explained = rows * (g**2 / strength).sum(axis=1)
+        return Scores(
+            white=white - _times(by_step, step) + _times(sensitivity, change),
+            sensitivity=sensitivity,
+            change=change,
+            deviations=np.linalg.norm(J @ self._to_parameters @ errors, axis=2),
+            rows=rows,
+            explained=explained,
+            leftover=np.maximum(sums[:, -2, -2] - explained, 0.0) / rows * np.isfinite(statistic),
+            excitation=np.minimum(strength[:, 0], 1.0 if learned else np.nan),
+            statistic=statistic,
+        )
+
+    def _directions(self, sums: Array) -> _Directions:
         n, past = len(self.names), self.reference.experience
         enough = sums[:, -1, -1] >= self._fewest_rows
-        rows = np.maximum(sums[:, -1, -1], self._fewest_rows)
-        means = sums * (enough / rows)[:, None, None]
-        # M = V diag(strength) Vᵀ, and the mean score is g = M Δ + noise.
+        rows = np.maximum(sums[:, -1, -1:], 1.0)
+        means = sums * (enough[:, None] / rows)[..., None]
         strength, V = np.linalg.eigh(means[:, :n, :n])
         strength = np.maximum(strength, 1e-13 * strength[:, -1:] + 1e-100)
         g = _times(V.mT, means[:, :n, n])
-        variance = strength / rows[:, None]
         if past:
-            variance = np.maximum(strength, _WEAK) / rows[:, None] + strength**2 / past.samples
-        whiten = self._colour @ (V / np.sqrt(variance)[:, None, :])  # Σ^-1/2, from the basis V
-        white = _times(whiten, g)
-        sensitivity = (whiten * strength[:, None, :]) @ V.mT @ self._from_coefficients
+            spread = np.sqrt(np.maximum(strength, _WEAK) / rows + strength**2 / past.samples)
+        else:
+            spread = np.sqrt(strength / rows)
+        white = _times(self._colour, _times(V, g / spread))
         statistic = np.where(enough, (white**2).sum(axis=1), np.nan)
-        explained = (g**2 / strength).sum(axis=1)
-        leftover = np.maximum(means[:, n, n] - explained, 0.0)
-        excitation = np.minimum(strength[:, 0], 1.0) if past else np.full(len(sums), np.nan)
-
-        moves = strength > (_AT_REST if past else 1e-12 * strength[:, -1:])
-        step = _times(V, g / strength * moves)
-        change = deviations = _times(self._to_coefficients, step)
-        if estimate:
-            # A large change leaves the range in which the coefficients are linear in θ.
-            moved = self.reference.parameters + _times(self._to_parameters, step)
-            exact = self.regression.coefficients(moved) - self.healthy
-            exact = np.where(np.isfinite(exact).all(axis=1, keepdims=True), exact, change)
-            white, change = white + _times(sensitivity, exact - change), exact
-            spread = (V * (np.sqrt(variance) / strength)[:, None, :]) @ V.mT
-            deviations = np.linalg.norm(
-                self._to_coefficients @ spread @ np.linalg.inv(self._colour), axis=2
-            )
-        return Scores(
-            white,
-            sensitivity,
-            change,
-            deviations,
-            rows,
-            rows * explained,
-            leftover,
-            excitation,
-            statistic,
-        )
+        return _Directions(V, strength, g, spread, white, statistic)
 
     def _usable(self, rows: Matrix) -> Matrix:
         usable = rows[np.isfinite(rows[:, 0])]

@@ -30,10 +30,14 @@ class Physics:
     """The coefficients of some relations, side by side, as functions of the parameters that fail.
 
     The unknown that stands for a parameter is the logarithm of its ratio to the healthy value, or
-    for a parameter whose nominal value is 0, the difference.
+    for a parameter whose nominal value is 0, the difference. The `loose` coefficients are offsets
+    that have no law: they hold an operating point, which any parameter may move.
     """
 
-    def __init__(self, laws: Sequence[Expression], parameters: Mapping[str, Parameter]) -> None:
+    def __init__(
+        self, laws: Sequence[Expression], parameters: Mapping[str, Parameter], loose: Sequence[int]
+    ) -> None:
+        self.loose = loose
         self.parameters = {name: p for name, p in parameters.items() if p.fault}
         constants = {name: p.value for name, p in parameters.items() if not p.fault}
         laws = [substitute(law, constants) for law in laws]
@@ -42,13 +46,11 @@ class Physics:
         self._size = len(laws)
         self._healthy = np.array([p.value for p in self.parameters.values()], dtype=np.float64)
         self._relative = self._healthy != 0
-        self.everything = np.eye(len(self.parameters))[None]
-        """The one choice that frees all parameters, for `fit`."""
 
     def settle(self, coefficients: Vector, weights: Vector) -> None:
         """Move the healthy parameters to where they come nearest to these coefficients."""
         white = weights * (coefficients - self.at_health()[0])
-        fit = self.fit(white[None], np.diag(weights)[None], self.everything)
+        fit = self.fit(white[None], np.diag(weights)[None], np.eye(len(self.parameters))[None])
         self._healthy = self.values(fit.unknowns[0, 0])
 
     def at_health(self) -> tuple[Vector, Matrix]:
@@ -72,10 +74,11 @@ class Physics:
 
     def estimates(self, white: Matrix, sensitivity: Array) -> tuple[Matrix, Matrix]:
         """Return each parameter's value and deviation in each window; NaN where it says little."""
-        fit = self.fit(white, sensitivity, self.everything)
+        count, offsets = len(self.parameters), np.eye(self._size)[:, self.loose]
+        fit = self.fit(white, sensitivity, np.eye(count + len(self.loose))[None], offsets)
         normal, lengths = _normal_matrix(fit.slopes[:, 0])
         spread = np.sqrt(np.abs(np.diagonal(np.linalg.inv(normal), axis1=1, axis2=2))) / lengths
-        values = self.values(fit.unknowns[:, 0])
+        values, spread = self.values(fit.unknowns[:, 0, :count]), spread[:, :count]
         values[self._relative & ~(spread < 0.25)] = np.nan
         return values, spread * np.where(self._relative, np.abs(values), 1.0)
 

@@ -85,11 +85,9 @@ class Regression:
         """The inverse of `coefficients`."""
         return coefficients
 
-    def jacobian(self, parameters: Vector) -> Matrix:
-        """Return the derivative of `coefficients` at `parameters`."""
-        steps = 1e-6 * (np.abs(parameters) + 1e-3 * self.scales)
-        above, below = (self.coefficients(parameters + way * np.diag(steps)) for way in (1, -1))
-        return (above - below).T / (2 * steps)
+    def jacobian(self, parameters: Array) -> Array:
+        """Return the derivative of `coefficients`, along the last two axes."""
+        return np.zeros((*parameters.shape, len(self.parameters))) + np.eye(len(self.parameters))
 
     @cached_property
     def _entries(self) -> tuple[Indices, Vector]:

@@ -89,7 +89,7 @@ class ReferenceSpec(Section):
 
 
 class ForgettingSpec(Section):
-    """How the factor λ moves. A bare number is a fixed factor."""
+    """How the factor λ moves. A bare number is a fixed factor, and a bare word is a rule."""
 
     rule: Literal["fixed", "scheduled", "adaptive"]
     factor: Factor | None = None
@@ -126,7 +126,10 @@ def _bare_rule(data: Any) -> Any:
     return {"rule": data} if isinstance(data, str) else data
 
 
-AnyForgetting = Annotated[ForgettingSpec, BeforeValidator(_bare_rule)]
+_Written = ForgettingSpec | Factor | Literal["scheduled", "adaptive"]
+AnyForgetting = Annotated[
+    ForgettingSpec, BeforeValidator(_bare_rule, json_schema_input_type=_Written)
+]
 
 
 class OnRelations(Section):

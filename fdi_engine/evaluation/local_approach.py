@@ -8,7 +8,8 @@ from pydantic import Field
 
 from fdi_engine.arrays import Array, Flags, Matrix, State, Vector, floats
 from fdi_engine.estimators import windows
-from fdi_engine.estimators.causes import MARGIN, Causes, is_noisy, joined
+from fdi_engine.estimators.bounds import Bounds
+from fdi_engine.estimators.causes import Causes, is_noisy, joined
 from fdi_engine.estimators.change import chi_square_threshold
 from fdi_engine.estimators.local_approach import LocalApproach, Scores
 from fdi_engine.estimators.onset import Episodes, episodes
@@ -53,7 +54,7 @@ class LocalTests(Detector):
         self.suspects, self.estimated = self._causes.suspects, self._causes.estimated
         self._sensors = context.columns(self._causes.sensors)
         self._learned = all(relation.healthy.experience for relation in relations)
-        self._usual = joined([test.usual() for test in self._tests])[1][0]
+        self._bounds = Bounds(self._causes, physics, [test.usual() for test in self._tests])
 
         tail = context.tail_probability(len(relations), memory=self._stride)
         whole, early = [], []
@@ -107,29 +108,13 @@ class LocalTests(Detector):
         return Evidence(statistics, diagnosis, readings)
 
     def smallest_detectable(self, thresholds: Vector) -> Mapping[str, float]:
-        if not self._learned:
-            return {}
-        freedom = np.array([len(relation.names) for relation in self._relations])
-        needed = np.maximum(thresholds[: len(freedom)] - freedom, 1.0)
-        return {
-            fault: float(
-                (np.add.reduceat(effect**2, freedom.cumsum() - freedom) / needed).max() ** -0.5
-            )
-            for fault, effect in self._causes.effects(self._usual).items()
-        }
+        return self._bounds.detectable(thresholds[: len(self._tests)]) if self._learned else {}
 
     def smallest_isolable(self, thresholds: Vector) -> Mapping[str, float]:
-        isolable = dict(self.smallest_detectable(thresholds))
-        effects = self._causes.effects(self._usual)
-        for fault in isolable:
-            for rival in (s[0] for s in self.suspects if len(s) == 1):
-                if self.tells_apart(fault, rival):
-                    distance = self._causes.distance(self._usual, effects[fault], rival)
-                    isolable[fault] = max(isolable[fault], float(np.sqrt(MARGIN / distance)))
-        return isolable
+        return self._bounds.isolable(thresholds[: len(self._tests)]) if self._learned else {}
 
     def tells_apart(self, first: str, second: str) -> bool:
-        return self._causes.tells_apart(self._usual, first, second)
+        return self._bounds.tells_apart(first, second)
 
     def _results(self, done: list[windows.Windows], still: Flags, thresholds: Vector) -> Matrix:
         scores = self._scores([completed.total() for completed in done])

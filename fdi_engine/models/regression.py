@@ -188,7 +188,9 @@ class Relations(Model):
     def physics(self, relations: Sequence[Relation]) -> Physics:
         """Return the laws of these relations' coefficients, at their healthy values."""
         laws = [self._laws[r.name].get(name) for r in relations for name in r.names]
-        physics = Physics([law or number(0.0) for law in laws], self._parameters)
+        names = [name for relation in relations for name in relation.names]
+        loose = [i for i, law in enumerate(laws) if law is None and names[i] == "offset"]
+        physics = Physics([law or number(0.0) for law in laws], self._parameters, loose)
         healthy = np.concatenate([relation.coefficients for relation in relations])
         spread = np.abs(healthy) + 10 * np.concatenate([_deviations(r) for r in relations])
         usable = np.array([law is not None for law in laws]) & (spread > 0)

@@ -50,5 +50,5 @@ residuals:
   # No detector reads this one. It shows the current estimates.
   tracking: {kind: recursive-estimate, estimator: m-els, forgetting: 0.998}
 detectors:
-  norm: {kind: windowed-norm, residual: error, window: 50}
+  norm: {kind: windowed-norm, residual: error, window: 50, off_delay: 60}
   change: {kind: local-approach, window: 600}

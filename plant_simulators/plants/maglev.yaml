@@ -49,4 +49,5 @@ residuals:
 detectors:
   change: {kind: local-approach, window: 4000}
   # Sees added noise, which changes no coefficient, and a large fault within milliseconds.
-  norm: {kind: windowed-norm, window: 50}
+  # Its off delay bridges the time until the local approach has followed.
+  norm: {kind: windowed-norm, window: 50, off_delay: 400}

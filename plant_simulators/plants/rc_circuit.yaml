@@ -63,4 +63,4 @@ residuals:
   error: {kind: prediction-error}
 detectors:
   change: {kind: local-approach, window: 1500}
-  norm: {kind: windowed-norm, window: 50}
+  norm: {kind: windowed-norm, window: 50, off_delay: 150}
