@@ -37,7 +37,8 @@ def main(sizes: list[int]) -> bool:
         monitor, file, page = (Path(folder, name) for name in ("m.yaml", "run.csv", "run.html"))
         fdi("simulate", _PLANT, "--duration", 20_000, "-o", file)
         fdi("fit", file, "--inputs", "q1,q2", "-o", monitor)
-        fdi("replay", monitor, file)  # so that nothing is compiled in a measured run
+        # With an alarm, so that nothing is left to compile in a measured run.
+        fdi("replay", monitor, file, "--inject", "sensor:h1@10000")
         for rows in sizes:
             fault = f"sensor:h1@{rows // 2},end={rows // 2 + 200}"
             fdi("simulate", _PLANT, "--duration", rows, "--fault", fault, "-o", file)

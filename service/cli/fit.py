@@ -75,7 +75,7 @@ def fit(
         if given:
             names, period = list(given.signals), given.period
         else:
-            inputs, outputs = _roles(recordings[0], inputs, outputs, ignore, labels)
+            inputs, outputs = _roles(recordings, inputs, outputs, ignore, labels)
             names = inputs + outputs
         training = Training.read(
             recordings, names, period, labels, lambda s: progress(s, "Reading")
@@ -103,19 +103,23 @@ def fit(
 
 
 def _roles(
-    recording: "Recording",
+    recordings: list["Recording"],
     inputs: list[str] | None,
     outputs: list[str] | None,
     ignore: list[str] | None,
     labels: str | None,
 ) -> tuple[list[str], list[str]]:
-    """Return the inputs and the outputs, as the file spells them."""
+    """Return the inputs and the outputs, as the first file spells them."""
+    recording = recordings[0]
     flags: dict[str, str] = {}
     listed = {"--inputs": inputs, "--outputs": outputs, "--ignore": ignore, "--labels": [labels]}
     for flag, texts in listed.items():
         for text in filter(None, texts or ()):
             # A column's own name may hold a comma.
             for name in [text] if recording.has(text) else filter(str.strip, text.split(",")):
+                elsewhere = not recording.has(name) and any(r.has(name) for r in recordings)
+                if flag == "--ignore" and elsewhere:
+                    continue
                 try:
                     column = recording.find(name.strip())
                 except UserError as error:

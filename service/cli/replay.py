@@ -48,6 +48,8 @@ def replay(
     """Run a monitor on a recording, and show the alarms that the live service would raise."""
     if period is not None and not 0 < period < math.inf:
         raise UserError(f"--period: give a positive number of seconds, not {period:g}")
+    if file.suffix.lower() in (".yaml", ".yml"):
+        raise UserError(f"{file} is not a recording; the order is: fdi replay MONITOR.yaml FILE")
     if report:
         check_target(report, (".html", ".htm"), [monitor, file])
 
@@ -75,7 +77,7 @@ def replay(
     if str(report) != "-":
         typer.echo(json.dumps(summary, allow_nan=False) if as_json else describe_replay(summary))
     if report:
-        title = f"{summary['monitor']} on {file.name}"
+        title = f"{monitor.stem} on {file.name}"
         page = render_page(title, spec.description, summary, charts.as_json(summary))
         with replacing(report) as target:
             target.write(page.encode(errors="replace"))

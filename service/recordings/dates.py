@@ -155,7 +155,8 @@ class Zone:
 
     def offsets(self, local: Seconds, newest_first: bool) -> Seconds:
         # Clocks change on a quarter of an hour, so one look-up serves each quarter.
-        quarters, index = np.unique(np.nan_to_num(local) // 900, return_inverse=True)
+        on_calendar = np.nan_to_num(local).clip(-6e10, 2e11)
+        quarters, index = np.unique(on_calendar // 900, return_inverse=True)
         early, late = (
             np.array([self._offset(q * 900, f) for q in quarters])[index] for f in (0, 1)
         )

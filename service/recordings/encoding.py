@@ -48,7 +48,9 @@ def detect_encoding(path: Path, stated: str | None, notes: Notes) -> str:
             b"text".decode(stated, errors="replace")
         except LookupError:
             raise UserError(f"--encoding: {stated!r} is not known; try cp1252 or utf-8") from None
-        return stated
+        # These two need the mark that was not found.
+        if codecs.lookup(stated).name not in ("utf-16", "utf-32"):
+            return stated
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4 > min(even, odd) * 4:
         return "utf-16-be" if even > odd else "utf-16-le"

@@ -183,7 +183,7 @@ for (const [section, members] of Object.entries(data.sections)) {
 
 if (!spans(overview, "label").length) document.querySelector(".key.label").remove();
 if (!data.troubles.length) document.querySelector(".key.data").remove();
-document.querySelector("details")?.setAttribute("open", "");
+document.querySelector("article details")?.setAttribute("open", "");
 document.getElementById("whole").onclick = () => show(whole);
 for (const button of document.querySelectorAll("article button")) {
   button.onclick = () => showAround(Number(button.dataset.at));

@@ -9,7 +9,7 @@ from importlib import resources
 from typing import Any
 
 from service.report import replay_text
-from service.report.words import amount, moment
+from service.report.words import amount, counted, moment
 
 Json = dict[str, Any]
 
@@ -18,19 +18,21 @@ _ROWS_IN_A_TABLE = 6
 
 def render_page(title: str, description: str, summary: Json, charts: Json) -> str:
     alarms = summary["alarms"]
-    cards = [_card(alarm) for alarm in alarms[: replay_text.MOST_ALARMS]]
+    cards = [_card(alarm) for alarm in replay_text.foremost(summary)]
     if len(alarms) > len(cards):
         cards.append(_tag("p", f"... and {len(alarms) - len(cards):,} more."))
     faulty = any(alarm["kind"] == "fault" for alarm in alarms)
     calm = not alarms and summary["periods_judged"]
-    notes = [*replay_text.remarks(summary), *(f"Note: {note}." for note in summary["notes"])]
+    notes = summary["notes"]
+    about_notes = _tag("summary", f"{counted(len(notes), 'note')} on the recording")
     parts = {
         "title": html.escape(title),
         "description": html.escape(description),
         "verdict": "fault" if faulty else "healthy" if calm else "data",
         "headline": replay_text.headline(summary),
         "extent": replay_text.extent(summary),
-        "notes": "".join(_tag("li", note) for note in notes),
+        "remarks": _list(replay_text.remarks(summary)),
+        "notes": f"<details>{about_notes}{_list(notes)}</details>" if notes else "",
         "alarms": "\n".join(cards),
         "style": _asset("page.css"),
         "script": _asset("page.js"),
@@ -75,6 +77,10 @@ def _card(alarm: Json) -> str:
 def _table(heads: tuple[str, str, str], rows: list[tuple[str, str, str]]) -> str:
     lines = [[_tag("th", head) for head in heads], *([_tag("td", c) for c in row] for row in rows)]
     return f"<table>{''.join('<tr>' + ''.join(line) for line in lines)}</table>" if rows else ""
+
+
+def _list(items: list[str]) -> str:
+    return f"<ul>{''.join(_tag('li', item) for item in items)}</ul>"
 
 
 def _tag(name: str, text: str) -> str:

@@ -6,16 +6,21 @@ from service.report.words import counted, duration, is_calendar_time, moment, sh
 
 Json = dict[str, Any]
 
-MOST_ALARMS = 50
+_MOST_ALARMS = 50
 
 
 def describe_replay(summary: Json) -> str:
-    alarms = summary["alarms"]
-    parts = [_alarm(alarm) for alarm in alarms[:MOST_ALARMS]]
-    if len(alarms) > MOST_ALARMS:
-        parts.append(f"... and {len(alarms) - MOST_ALARMS:,} more, which --json lists.")
+    shown = sorted(foremost(summary), key=lambda alarm: alarm["raised_at"])
+    parts = [_alarm(alarm) for alarm in shown]
+    if more := len(summary["alarms"]) - len(shown):
+        parts.append(f"... and {more:,} more, which --json lists.")
     closing = [f"{headline(summary)} in {extent(summary)}.", *remarks(summary)]
     return "\n\n".join([*parts, "\n".join(closing)])
+
+
+def foremost(summary: Json) -> list[Json]:
+    """Return as many alarms as one would read, so that no fault hides behind bad data."""
+    return sorted(summary["alarms"], key=lambda alarm: alarm["kind"] != "fault")[:_MOST_ALARMS]
 
 
 def headline(summary: Json) -> str:

@@ -36,6 +36,7 @@ def test_schema_is_the_engine_s(fdi):
     [
         ("example threetank", "did you mean 'three-tank'?"),
         ("check nowhere.yaml", "nowhere.yaml"),
+        ("replay run.csv rig.yaml", "fdi replay MONITOR.yaml FILE"),
         ("simulate three-tank", "either -o FILE.csv or --broker URL"),
         ("simulate three-tank -o a.csv --fault sensor:h9@3", "unknown fault 'sensor:h9'"),
         ("simulate three-tank -o a.csv --duration inf", "positive number of seconds"),

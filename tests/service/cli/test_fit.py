@@ -29,8 +29,10 @@ def test_gaps_faulty_rows_and_several_files_keep_their_place_in_time(fdi):
     columns = {"t": row / 10, **HEALTHY, "broken": faulty}
     write_csv("a.csv", {name: column[~lost] for name, column in columns.items()})
     other = rig.record(300, seed=2)
-    write_csv("b.csv", {"broken": np.zeros(300), **dict(reversed(other.items()))})
-    fdi("fit a.csv b.csv --inputs u --labels broken -o a.yaml")
+    write_csv(
+        "b.csv", {"broken": np.zeros(300), "extra": np.zeros(300), **dict(reversed(other.items()))}
+    )
+    fdi("fit a.csv b.csv --inputs u --labels broken --ignore extra -o a.yaml")
     gapped = {name: np.where(lost | faulty, np.nan, column) for name, column in HEALTHY.items()}
     assert Path("a.yaml").read_text() == fdi_engine.dumps(learned(gapped, other))
 

@@ -44,6 +44,14 @@ def test_a_fault_is_told_in_words(fdi, replay):
     assert "1 fault alarm in 900 rows, from 0 s to 89.9 s." in out
 
 
+def test_a_fault_is_not_hidden_behind_many_data_alarms(fdi, replay):
+    columns = rig.record(6500, seed=1, fault="sensor:x", size=0.5, start=6400)
+    columns["w"][np.arange(6500) % 100 // 20 == 2] = np.nan
+    replay(columns)
+    out = fdi("replay rig.yaml run.csv").out
+    assert all(part in out for part in ("Suspects: sensor:x", "... and 16 more"))
+
+
 def test_a_healthy_file_has_no_alarm(replay):
     summary = replay(HEALTHY)
     assert (summary["alarms"], summary["samples"], summary["notes"]) == ([], 900, [])

@@ -243,6 +243,10 @@ def test_an_unnamed_code_page_is_asked_about(read):
     assert read(russian, encoding="cp1251").names == ["Расход"]
 
 
+def test_utf_16_may_be_stated_without_its_byte_order(read):
+    assert_is_the_export(read(text().encode("utf-16-be"), encoding="utf-16"))
+
+
 def test_a_file_that_lies_on_its_side_is_asked_about(read):
     table = np.random.default_rng(0).normal(size=(3, 200))
     sideways = "".join(" ".join(map(repr, row)) + "\n" for row in table.tolist())
