@@ -83,15 +83,15 @@ def fit(
         for recording in recordings:
             for note in recording.notes:
                 typer.echo(f"note: {recording.path}: {note}", err=True)
-        period = training.period(period)
+        progress(0, "Learning")
         try:
+            period = training.period(period)
             if given:
-                progress(0, "Learning")
                 spec = training.calibrate(given, false_alarm_rate)
             else:
                 units = recordings[0].units
                 spec = training.fit(inputs or [], units, period, false_alarm_rate, progress)
-        except fdi_engine.DataError as error:
+        except (UserError, fdi_engine.DataError) as error:
             raise UserError(f"{', '.join(map(str, files))}: {error}") from None
         account = _account(spec, shutil.get_terminal_size((100, 0)).columns)
     with replacing(output) as file:
