@@ -1,0 +1,1 @@
+"""The operator's page: static files that use the REST interface like any other client."""

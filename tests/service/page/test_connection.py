@@ -1,0 +1,60 @@
+from playwright.sync_api import expect
+
+from tests.engine import rig
+from tests.service.page.visit import biased, feed
+
+
+def test_the_read_token_shows_and_only_the_write_token_changes(serve, visit):
+    site = serve({"rig": rig.spec()}, read_token="lesen-ä", write_token="schreiben")
+    feed(site, "rig/a", biased())
+    tab = visit(site.url, excused="401|403")
+    page = tab.page
+    dialog = page.get_by_role("dialog")
+
+    def enter(token):
+        dialog.get_by_label("Token", exact=True).fill(token)
+        page.keyboard.press("Enter")
+
+    enter("guess")
+    expect(dialog).to_contain_text("The token is wrong")
+    enter("lesen-ä")
+    page.get_by_role("link", name="Unacknowledged", exact=True).click()
+    with page.expect_download() as download:
+        tab.button("Download the samples").click()
+    assert download.value.path().read_text().startswith("t,")
+
+    page.get_by_label("Note").fill("seen")
+    tab.button("Acknowledge").click()
+    expect(dialog).to_contain_text("may only read")
+    enter("mistyped")
+    expect(dialog).to_contain_text("The token is wrong")
+    page.keyboard.press("Escape")
+    tab.let_it_poll()
+    expect(dialog).to_be_hidden()
+    tab.button("Acknowledge").click()
+    enter("schreiben")
+    expect(tab.region("Audit trail")).to_contain_text("Acknowledgedanonymousseen")
+
+    tab.button("Forget token").click()
+    expect(dialog).to_contain_text("This service needs a token")
+    expect(page.locator("main")).not_to_contain_text("Sensor")
+
+
+def test_a_lost_connection_is_shown_until_the_service_is_back(site, visit):
+    feed(site, "rig/a", biased())
+    page = visit(site.url, excused="net::ERR_").page
+    expect(page.locator("tbody tr")).to_have_count(1)
+    site.stop()
+    expect(page.locator("#notices")).to_contain_text("No connection to the service. What you see")
+    expect(page.locator("#masthead")).to_contain_text("Offline")
+    expect(page.locator("tbody tr")).to_have_count(1)
+    site.start()
+    feed(site, "rig/b", biased())
+    expect(page.locator("tbody tr")).to_have_count(2)
+    expect(page.locator("#notices")).to_be_empty()
+
+
+def test_a_problem_of_the_service_is_shown(site, visit):
+    (site.directory / "monitors/rig.yaml").write_text("format: 1\nperiode: 1\n")
+    site.service.reload_monitors("ann")
+    expect(visit(site.url).page.locator("#notices")).to_contain_text("periode")
