@@ -6,12 +6,16 @@ import numpy as np
 import scipy.linalg
 
 from fdi_engine.arrays import Matrix, Vector, floats
+from fdi_engine.design.decoupling import decoupled
+from fdi_engine.design.subspaces import gramian_root, norms, root, spectral_radius
 from fdi_engine.design.system import Direction, LinearSystem
 from fdi_engine.errors import DesignError
 
 # A disturbance counts as white noise that moves the outputs this many times as much as their own
 # noise does. The filter then follows it at once, and all but none of it is left in the residual.
 _DISTURBANCE_TO_NOISE = 1e4
+# A direction of the state that shows more weakly than this is scaled as if it showed this much.
+_FAINTEST = 1e-5
 
 
 class KalmanFilter(NamedTuple):
@@ -41,6 +45,8 @@ def kalman_filter(system: LinearSystem) -> KalmanFilter:
     for name, noise in zip(system.outputs, system.output_noise, strict=True):
         if not noise > 0:
             raise DesignError(f"a Kalman filter needs the `noise` of signal {name!r}, above 0")
+    if system.disturbances:
+        decoupled(system)  # refuses those that leave no residual
     R = system.output_noise**2
     A, C, Q = _with_noise_states(system)
     T = _balancing(A, C / system.output_noise[:, None])
@@ -48,8 +54,8 @@ def kalman_filter(system: LinearSystem) -> KalmanFilter:
     Q = T @ Q @ T.T
     Q = (Q + Q.T) / 2
     P = _settled_covariance(A, C / system.output_noise[:, None], Q)
-    root = np.linalg.cholesky(C @ P @ C.T + np.diag(R))
-    W = scipy.linalg.solve_triangular(root, np.eye(len(C)), lower=True)
+    lower = np.linalg.cholesky(C @ P @ C.T + np.diag(R))
+    W = scipy.linalg.solve_triangular(lower, np.eye(len(C)), lower=True)
     from_plant = T[:, : len(system.A)]
     B = from_plant @ system.B
     return KalmanFilter(A, B, C, system.D, Q, R, P, W, A @ P @ C.T @ W.T, from_plant)
@@ -84,12 +90,13 @@ def _observability(A: Matrix, C: Matrix) -> Matrix:
 
 
 def _balancing(A: Matrix, C: Matrix) -> Matrix:
-    """Return T such that a step of 1 in any direction of T x moves the first outputs by 1."""
-    seen = _observability(A, C)
-    scale = np.linalg.norm(seen, axis=0)
-    scale[scale == 0] = 1.0
-    _, strengths, directions = np.linalg.svd(seen / scale, full_matrices=False)
-    return np.asarray(np.maximum(strengths, 1e-5)[:, None] * directions * scale)
+    """Return T such that a step of 1 in any direction of T x moves the first outputs by about 1.
+
+    In these coordinates no state grows much faster than the plant's fastest mode.
+    """
+    discounted = A / ((1 + 1 / len(A)) * max(1.0, spectral_radius(A)))
+    faint = _FAINTEST * np.diag(norms(_observability(A, C), axis=0))
+    return gramian_root(discounted, root(C.T, faint).T)
 
 
 def _settled_covariance(A: Matrix, C: Matrix, Q: Matrix) -> Matrix:
@@ -103,7 +110,7 @@ def _settled_covariance(A: Matrix, C: Matrix, Q: Matrix) -> Matrix:
     try:
         P: Matrix = scipy.linalg.solve_discrete_are(A.T, C.T, Q, np.eye(len(C)))
         gain = np.linalg.solve(C @ P @ C.T + np.eye(len(C)), C @ P @ A.T).T
-        if np.abs(np.linalg.eigvals(A - gain @ C)).max() < 1 - 1e-9:
+        if spectral_radius(A - gain @ C) < 1 - 1e-9 and np.linalg.eigvalsh(C @ P @ C.T)[0] > -1e-6:
             return P
     except (np.linalg.LinAlgError, ValueError):
         pass

@@ -15,6 +15,8 @@ from fdi_engine.design.subspaces import gramian_root, norms, root
 
 # The doubt about the first state, in standard deviations of the residual.
 _IGNORANCE = 1e9
+# Directions of the state that show more faintly than this are doubted as if they showed this much.
+_FAINTEST = 1e-4
 # The residual is given once its variance is at most this many times the settled one.
 _USABLE = 2.2
 # Start-up ends when all that is left of it has the energy of this share of one sample's noise.
@@ -45,7 +47,9 @@ def start_up(model: LinearFilter) -> StartUp:
     step = np.block([[np.eye(p), H], [np.zeros((n, p)), model.F]])
     noise, length = np.vstack([direct, into_state]), 1
     # Square roots of covariances: of e as least squares sees it, and of the true state error.
-    doubt = error = np.diag(_IGNORANCE / norms(future, axis=0))
+    sizes = norms(future, axis=0)
+    _, strengths, axes = np.linalg.svd(future / sizes, full_matrices=False)
+    doubt = error = _IGNORANCE * (axes / sizes).T / np.maximum(strengths, _FAINTEST)
     alike = _STEPS_ALIKE + 2 * n
     lengths, scales, usable = [], [], False
     gains: list[Matrix] = []

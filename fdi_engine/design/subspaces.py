@@ -9,6 +9,7 @@ TOLERANCE = 1e-9
 # Few, because on a triangular pattern they drive the factors apart without end.
 _SWEEPS = 3
 _DOUBLINGS = 40
+_LONGEST_STRIDE = 1000
 
 
 def split(M: Matrix, size: float = 1.0) -> tuple[Matrix, Matrix]:
@@ -46,9 +47,15 @@ def spectral_radius(A: Matrix) -> float:
 
 
 def shown(A: Matrix, C: Matrix) -> Matrix:
-    """Return how strongly each state (column) shows in each output (row) within a few samples."""
+    """Return how strongly each state (column) shows in each output (row).
+
+    It looks as long as the fastest mode takes to move, however finely that is sampled.
+    """
     step = A / max(1.0, spectral_radius(A))
-    return np.asarray(np.linalg.norm(powers(step.T, C.T, len(A)), axis=0).T)
+    stride = 1 / max(spectral_radius(A - np.eye(len(A))), 1 / _LONGEST_STRIDE)
+    leap = np.linalg.matrix_power(step, max(1, int(stride)))
+    seen = np.concatenate([powers(each.T, C.T, len(A)) for each in (step, leap)])
+    return np.asarray(np.linalg.norm(seen, axis=0).T)
 
 
 def natural_units(A: Matrix, C: Matrix) -> tuple[Vector, Vector]:

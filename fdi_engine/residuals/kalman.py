@@ -13,6 +13,8 @@ from fdi_engine.stage import Block, Context, Residual, Residuals
 # The variance of a state of which nothing is known, where 1 is what a few samples leave of it.
 _IGNORANCE = 1e11
 _SETTLED = 1e-7
+# Added to each variance, as rounding could leave it negative where no process noise heals it.
+_ROUNDING = 1e-15
 # This many rows with no signal at all may stand for a gap of any length.
 _GAP = 32
 # Entries of the state's `phase`.
@@ -165,6 +167,7 @@ def _correct(
         for i in range(n):
             step = work[n, i] * error[j] / variance  # x += P cᵀ e / s
             x[i] += step
+            P[i, i] *= 1.0 + _ROUNDING
             for later in range(j + 1, len(R)):
                 error[later] -= C[later, i] * step
             for k in range(n):

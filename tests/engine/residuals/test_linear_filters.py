@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fdi_engine
-from fdi_engine.design import observer
+from fdi_engine.design import linear_system, observer
 from tests.engine import rig
 from tests.engine.design.systems import FLAVOURS, random_system, record, through
 
@@ -49,6 +49,29 @@ def test_states_that_show_only_after_thousands_of_samples_raise_no_late_alarm():
     result = monitor.run(record(system, 10_000, seed=0))
     assert not result.alarm.any()
     assert result.available[200:].all()
+
+
+@pytest.mark.parametrize("kind", ["observer", "parity", "kalman"])
+@pytest.mark.parametrize("period", [0.001, 0.02, 0.5])
+@pytest.mark.parametrize("disturbed", [False, True])
+def test_a_cascade_without_process_noise_starts_without_an_alarm(kind, period, disturbed):
+    A = np.eye(6, k=-1) - np.diag([3.2, 0.7, 1.3, 2.7, 0.1, 0.4])
+    sensors = np.eye(6)[[0, 5] if disturbed else [5]]
+    system = linear_system(
+        (A, np.eye(6)[1], sensors, 0),
+        period,
+        disturbances={"feed": np.eye(6)[0]} if disturbed else {},
+        noise={f"y{i + 1}": 0.01 for i in range(len(sensors))},
+    )
+    random = np.random.default_rng(0)
+    inputs = random.normal(size=(1500, 1 + disturbed))
+    B = np.column_stack([system.B, *(entry.state for entry in system.disturbances.values())])
+    y = through(system.A, B, sensors, 0 * sensors @ B, inputs, 50 * random.normal(size=6))
+    y += 0.01 * random.normal(size=y.shape)
+    monitor = fdi_engine.Monitor(spec_of(system, {"kind": kind}, ["chi-square", "ewma"]))
+    result = monitor.run({"u1": inputs[:, 0], **dict(zip(system.outputs, y.T, strict=True))})
+    assert not result.alarm.any()
+    assert result.available[100:].all()
 
 
 def test_the_first_residuals_are_no_noisier_than_the_later_ones():
@@ -165,6 +188,7 @@ def test_a_static_model_with_constraints_names_the_meter():
     [
         ({"kind": "observer", "poles": ["fast"]}, "'fast' is not a number"),
         ({"kind": "observer", "poles": [-1]}, r"residuals\.r\.poles: needs 3 poles"),
+        ({"kind": "observer", "blind_to": "sensors"}, "no residual can be blind to sensor:x, "),
         ({"kind": "parity", "order": 0}, "least order is 1"),
         (
             {"kind": "bank", "scheme": "dedicated", "order": 2},
