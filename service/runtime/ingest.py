@@ -102,7 +102,7 @@ class Ingest:
             try:
                 messages = route(topic, payload, now)
             except DecodeError as error:
-                ledger.reject(now, topic, None, str(error), payload)
+                ledger.reject(now, topic, error.key, str(error), payload)
                 continue
             for message in messages:
                 digest = admit(message, packet, marked)

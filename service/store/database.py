@@ -4,6 +4,7 @@ import contextlib
 import os
 import sqlite3
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from service.store.schema import APPLICATION_ID, MIGRATIONS
 
 FILE = "fdi.sqlite"
 _WAL_BYTES = 8 << 20
+_ROWS_AT_ONCE = 64
 
 
 class Database:
@@ -24,7 +26,7 @@ class Database:
         with contextlib.ExitStack() as opened, explained(self.path):
             opened.enter_context(contextlib.closing(_claim(directory)))
             self.connection = sqlite3.connect(
-                self.path, isolation_level=None, check_same_thread=False
+                self.path, isolation_level=None, check_same_thread=False, cached_statements=256
             )
             opened.callback(self.connection.close)
             self._migrate(migrations)
@@ -45,7 +47,7 @@ class Database:
         """Write all that is queued, or nothing. After an error it is still queued."""
         with self.transaction() as connection:
             for sql, rows in self._pending:
-                connection.executemany(sql, rows)
+                _execute(connection, sql, rows)
         self._pending.clear()
 
     @contextlib.contextmanager
@@ -93,6 +95,18 @@ class Database:
                 f"BEGIN; {script}; PRAGMA application_id = {APPLICATION_ID};"
                 f"PRAGMA user_version = {number}; COMMIT;"
             )
+
+
+def _execute(connection: sqlite3.Connection, sql: str, rows: list[Sequence[Any]]) -> None:
+    """Insert many rows to a statement: each statement hands the interpreter to other threads."""
+    command, _, values = sql.partition(" VALUES ")
+    if not (sql.startswith("INSERT") and values.endswith(")")):
+        connection.executemany(sql, rows)
+        return
+    for start in range(0, len(rows), _ROWS_AT_ONCE):
+        some = rows[start : start + _ROWS_AT_ONCE]
+        statement = f"{command} VALUES {', '.join([values] * len(some))}"
+        connection.execute(statement, list(chain.from_iterable(some)))
 
 
 def read_only(path: Path) -> contextlib.closing[sqlite3.Connection]:

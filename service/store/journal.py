@@ -67,7 +67,7 @@ class Journal:
         """Return a stream's track, which starts here if it has none."""
         if key not in self.tracks:
             self._last_id += 1
-            self.tracks[key] = Track(self._last_id)
+            self.tracks[key] = Track(self._last_id, keyframe_at=KEYFRAME_BYTES)
             sql = "INSERT INTO streams (id, monitor, name) VALUES (?, ?, ?)"
             self._database.write(sql, self._last_id, *key)
         return self.tracks[key]

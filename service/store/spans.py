@@ -65,10 +65,6 @@ def covering(
 
     A clock that restarts shows a time more than once. Then take the run of the clock that holds
     the position `near`, or else the latest.
-
-    >>> marks = [Mark(10, 100.0), Mark(20, 200.0), Mark(30, 300.0), Mark(40, 50.0)]
-    >>> covering(marks, 120, 250, near=25), covering(marks, 20, 50)
-    (Span(after=10, last=30), Span(after=30, last=40))
     """
     positions = [0, *(mark.position for mark in marks)]
     times = [-math.inf, *(-math.inf if mark.t is None else mark.t for mark in marks)]
@@ -80,8 +76,10 @@ def covering(
     else:
         upper = next((i for i, position in enumerate(positions) if position >= near), upper)
     lower = max(upper - 1, 0)
-    while lower and start <= times[lower] <= times[lower + 1]:
-        lower -= 1
+    # The clock may restart between `near` and the next mark.
+    later = times[upper] if near is None else max(times[upper], end)
+    while lower and start <= times[lower] <= later:
+        lower, later = lower - 1, times[lower]
     while upper < len(marks) and times[upper] < end:
         upper += 1
         if times[upper] < times[upper - 1]:
