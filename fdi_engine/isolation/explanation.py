@@ -84,7 +84,7 @@ def _summary(
 def _clause(fault: Fault, estimate: dict[str, Any] | None) -> str:
     kind, _, name = fault.name.partition(":")
     subject = fault.description or ("" if kind == "component" else kind.capitalize())
-    if name not in subject.split():
+    if name.casefold() not in subject.casefold().split():
         subject = f"{subject} ({name})" if subject and kind == "component" else f"{subject} {name}"
     subject = subject.strip()
     if estimate is None:
@@ -95,7 +95,7 @@ def _clause(fault: Fault, estimate: dict[str, Any] | None) -> str:
         return f"{subject} reads about {amount} {'high' if size > 0 else 'low'}"
     if kind == "actuator":
         return f"{subject} gives about {amount} too {'much' if size > 0 else 'little'}"
-    if fault.sign:
+    if fault.sign and (fault.description or unit != "%"):
         return f"{subject}: about {amount}"
     return f"{subject} is {'up' if size > 0 else 'down'} {amount}"
 
