@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import gc
 import logging
 import signal
 import socket
@@ -76,7 +77,10 @@ class Process:
 
     def lasts(self, service: LocalService) -> bool:
         """Wait a moment, and say whether to go on."""
-        self._started = True
+        if not self._started:
+            self._started = True
+            # Or each full collection would walk all that the libraries hold, with ingest halted.
+            gc.freeze()
         time.sleep(_GLANCE)
         if not service.alive():
             raise SystemExit(1)
