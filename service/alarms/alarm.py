@@ -38,6 +38,8 @@ class Alarm(msgspec.Struct, kw_only=True):
     revision: int = 0
     epoch: int
     """Which run of the stream's clock its times belong to."""
+    outlasted: float | None = None
+    """The last time of that run, if the clock restarted while the condition held."""
     ended_at: float | None = None
     """When the condition went away. A latched alarm has ended but has not cleared."""
     acknowledged_by: str | None = None

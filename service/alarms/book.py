@@ -69,11 +69,17 @@ class Book:
     def end(self, cause: Cause, t: float, latching: bool = False) -> None:
         """Say that a condition does not hold."""
         if alarm := self.present(cause):
-            # The clock may have restarted, or the alarm may be on the wall clock.
-            alarm.ended_at = max(t, alarm.raised_at)
+            alarm.ended_at = _end_time(alarm, t)
             latches = latching and alarm.acknowledged_at is None
             alarm.cleared_at = None if latches else alarm.ended_at
             self._record(alarm, "latched" if latches else "cleared", t)
+
+    def restart_clock(self, last: float | None) -> None:
+        """Say that the stream's clock went back from the time `last`."""
+        for alarm in self.alarms:
+            if alarm.ended_at is None and alarm.epoch == self.epoch:
+                alarm.outlasted = last
+        self.epoch += 1
 
     def close_all(self, t: float | None, who: str | None, note: str) -> None:
         for alarm in self.alarms:
@@ -128,7 +134,7 @@ class Book:
         if alarm.state == "closed":
             return
         if alarm.ended_at is None:
-            alarm.ended_at = alarm.raised_at if t is None else max(t, alarm.raised_at)
+            alarm.ended_at = _end_time(alarm, t)
         alarm.cleared_at, alarm.retired = alarm.ended_at, True
         alarm.shelved_until, alarm.out_of_service = None, False
         self._record(alarm, "closed", t, who, note)
@@ -149,6 +155,11 @@ def act_on_closed(alarm: Json, action: str) -> Json:
     if action == "acknowledge":
         return alarm
     raise _conflict(action, "closed")
+
+
+def _end_time(alarm: Alarm, t: float | None) -> float:
+    """Never before what is known of it, though the clock may have gone back."""
+    return max(time for time in (t, alarm.raised_at, alarm.outlasted) if time is not None)
 
 
 def _conflict(action: str, state: str) -> ConflictError:

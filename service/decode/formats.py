@@ -60,11 +60,17 @@ def read_telegraf(source: Source, payload: bytes, labels: Labels) -> Iterator[Re
 
 def read_influx(source: Source, payload: bytes, labels: Labels) -> Iterator[Record]:
     """Line protocol, with a point in each line."""
-    for number, line in enumerate(text_of(payload).split("\n"), 1):
-        if number > limits.BATCH_ROWS + 1:
-            raise DecodeError(f"the message has more than {limits.BATCH_ROWS:,} lines")
+    if payload.count(b"\n") > limits.BATCH_ROWS:
+        raise DecodeError(f"the message has more than {limits.BATCH_ROWS:,} lines")
+    for number, line in enumerate(map(str.strip, text_of(payload).split("\n")), 1):
+        # The parser's time grows with the square of the number of tags.
+        tags = line.replace("\\ ", "").partition(" ")[0].count(",")
+        if tags > limits.TAGS or line.count(",") - tags >= limits.KEYS:
+            raise DecodeError(
+                f"line {number} has more than {limits.TAGS} tags or {limits.KEYS:,} fields"
+            )
         try:
-            point = line.strip() and line_protocol_parser.parse_line(line.strip())
+            point = line and line_protocol_parser.parse_line(line)
         except (line_protocol_parser.LineFormatError, ValueError) as error:
             raise DecodeError(f"line {number} is not line protocol: {error}") from None
         if point:
@@ -111,6 +117,8 @@ def _point(name: str, tags: dict[str, Any], fields: dict[str, Any], stamp: Any) 
 
 def _objects(document: Any, what: str) -> list[dict[str, Any]]:
     objects = document if isinstance(document, list) else [document]
+    if len(objects) > limits.BATCH_ROWS:
+        raise DecodeError(f"the message has more than {limits.BATCH_ROWS:,} records")
     for found in objects:
         if not isinstance(found, dict):
             raise DecodeError(f"{what} should be a JSON object, not {quoted(found)}")

@@ -8,6 +8,7 @@ import msgspec
 from google.protobuf.message import DecodeError as ProtobufError
 
 from fdi_engine.errors import StateError
+from service.decode import limits
 from service.decode.message import DecodeError
 from service.decode.record import UNSAID, Record
 from service.decode.sparkplug_schema import Payload
@@ -54,6 +55,8 @@ class Sparkplug:
             message = Payload.FromString(payload)
         except ProtobufError:
             raise DecodeError("the message is not a Sparkplug B payload") from None
+        if len(message.metrics) > limits.BATCH_ROWS:
+            raise DecodeError(f"the message has more than {limits.BATCH_ROWS:,} metrics")
         if kind == "DEATH":
             yield from self._death(sender, _session(message), at)
             return

@@ -89,6 +89,10 @@ class Translator:
     def _signals(self, values: Mapping[str, Any]) -> Sample:
         source = self.source
         if source.signals is None:
+            if len(values) > limits.KEYS:
+                raise DecodeError(
+                    f"a sample has more than {limits.KEYS:,} keys: name the `signals`"
+                )
             good = self._is_good(values, source.quality)
             found = {
                 name: _number(value) if good else BAD

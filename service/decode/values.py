@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,6 @@ _WORDS = {
     **dict.fromkeys(("false", "off", "no", "closed"), 0.0),
     **dict.fromkeys(("", "null", "none", "unavailable", "unknown", "bad", "n/a"), BAD),
 }
-_ESCAPE = re.compile(rb"\\.", re.DOTALL)
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 
 
@@ -48,7 +46,8 @@ def check_size(payload: bytes) -> None:
 def check_nesting(payload: bytes) -> None:
     if payload.count(b"[") + payload.count(b"{") <= limits.NESTING:
         return
-    marks = np.frombuffer(_ESCAPE.sub(b"", payload).translate(None, _NOT_STRUCTURE), np.uint8)
+    unescaped = payload.replace(b"\\\\", b"").replace(b'\\"', b"")
+    marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
     outside_text = ~np.logical_xor.accumulate(marks == ord('"'))
     steps = np.isin(marks, list(b"[{")).astype(np.int8) - np.isin(marks, list(b"]}"))
     if (steps * outside_text).cumsum(dtype=np.int32).max() > limits.NESTING:

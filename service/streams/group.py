@@ -194,7 +194,7 @@ class Group:
                 self._report_silence(stream, previous)
             book.end("silence", book.at if previous is None else t)
         if reason & watch.NEW_CLOCK:
-            book.epoch += 1
+            book.restart_clock(previous)
 
     def _note_signals(self, stream: Stream, t: float, troubles: list[int]) -> None:
         if not any(troubles):

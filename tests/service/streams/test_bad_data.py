@@ -148,6 +148,20 @@ def test_batches_without_a_time_join_up_despite_delays():
     assert bench.alarms == []
 
 
+def test_an_alarm_that_outlasts_its_clock_keeps_its_length():
+    bench = Bench()
+    bench.send(faulty(400) + samples(200, seed=2))
+    assert [alarm["cleared_at"] for alarm in bench.alarms] == [pytest.approx(39.9)]
+
+
+def test_the_monitor_says_how_long_a_late_sample_is_waited_for():
+    some = samples(100)
+    for max_delay, late in ((None, 1), (2, 0)):
+        bench = Bench(rig.spec(max_delay=max_delay))
+        bench.send([*some[:50], *some[51:65], some[50], *some[65:]])
+        assert bench.stream()["late"] == late
+
+
 def test_a_malformed_message_is_shown_on_its_stream_and_harms_nothing():
     bench, clean, some = Bench(), Bench(), faulty()
     outcome = bench.send([*some[:10], b"{", some[10] | {"x": "high"}, *some[10:]])
