@@ -18,6 +18,9 @@ export class Unreachable extends Error {
   message = "The service does not answer";
 }
 
+/** Tell what the user should be shown from a bug in the page. */
+export const isFailure = (error) => error instanceof Refusal || error instanceof Unreachable;
+
 let clockOffset = 0;
 
 /** Return the service's Unix time: the operator's computer may be set differently. */

@@ -2,7 +2,7 @@
 
 const SHORTEST_WAIT = 1000; // milliseconds
 const LONGEST_WAIT = 10_000;
-const WAIT_PER_LOAD = 3; // so that a page takes a quarter of a busy service's time at most
+export const WAIT_PER_LOAD = 3; // so that a page takes a quarter of a busy service's time at most
 
 let page = null;
 let timer = null;

@@ -22,7 +22,7 @@ export function amount(value, unit = "", digits = 3) {
   if (value == null) return "–";
   const plain = value === 0 || (Math.abs(value) >= 1e-4 && Math.abs(value) < 1e7);
   const text = plain ? decimals.format(value.toPrecision(digits)) : value.toExponential(digits - 1);
-  return text.replace(/^-/, "−") + (["", "%"].includes(unit) ? unit : ` ${unit}`);
+  return text.replace(/^-/, "−") + (["", "%"].includes(unit) ? unit : `\u00a0${unit}`);
 }
 
 export function duration(seconds) {

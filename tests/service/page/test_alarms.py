@@ -18,6 +18,8 @@ def test_an_alarm_is_read_shelved_acknowledged_and_downloaded(site, visit):
     expect(tab.region("Evidence").locator("tbody td")).to_have_text(
         ["sensor:x", "0.2 m", "2023-11-15 17:30:20"]
     )
+    assert tab.curves("x")["measured"] == samples["x"][:400].tolist()
+    expect(tab.region("Charts")).not_to_contain_text("do not show")
     assert tab.barriers() == []
 
     page.get_by_label("Your name").fill("ann")
@@ -60,8 +62,17 @@ def test_an_alarm_outlives_its_stream_and_its_monitor(site, visit):
     tab = visit(site.url, f"alarms/{alarm['id']}", excused="404")
     fired = tab.region("Signature matrix").locator(".fired th")
     expect(fired).to_have_text(alarm["evidence"]["signature"])
+    expect(tab.region("Charts")).to_contain_text("No charts. There is no stream")
     tab.page.get_by_role("link", name="rig / a").click()
     expect(tab.page.locator("h1")).to_contain_text("There is no stream")
+
+
+def test_charts_of_a_later_run_of_the_clock_are_not_passed_off_as_evidence(site, visit):
+    feed(site, "rig/a", biased())
+    (alarm,) = site.get("alarms")["items"]
+    feed(site, "rig/a", recording(seed=2))
+    tab = visit(site.url, f"alarms/{alarm['id']}")
+    expect(tab.region("Charts")).to_contain_text("These charts do not show the alarm")
 
 
 def test_the_history_is_filtered_and_exported(site, visit):

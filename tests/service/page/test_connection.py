@@ -1,3 +1,5 @@
+import threading
+
 from playwright.sync_api import expect
 
 from tests.engine import rig
@@ -52,6 +54,22 @@ def test_a_lost_connection_is_shown_until_the_service_is_back(site, visit):
     feed(site, "rig/b", biased())
     expect(page.locator("tbody tr")).to_have_count(2)
     expect(page.locator("#notices")).to_be_empty()
+
+
+def test_the_verdict_does_not_wait_for_the_charts(site, visit, monkeypatch):
+    samples, release, history = biased(), threading.Event(), site.service.history
+    monkeypatch.setattr(
+        site.service, "history", lambda *place, **span: release.wait() and history(*place, **span)
+    )
+    feed(site, "rig/a", samples, slice(200))
+    tab = visit(site.url, "streams/rig/a")
+    try:
+        expect(tab.page.locator(".verdict")).to_have_text("No fault")
+        feed(site, "rig/a", samples, slice(200, None))
+        expect(tab.page.locator(".verdict")).to_contain_text("Sensor x")
+        expect(tab.region("Charts")).to_have_text("Loading the charts…")
+    finally:
+        release.set()
 
 
 def test_a_problem_of_the_service_is_shown(site, visit):

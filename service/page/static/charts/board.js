@@ -25,7 +25,11 @@ export class Board {
   }
 
   draw(monitor, suspects, caveat = "") {
-    const { history, span } = this.timeline;
+    const { history, span, failure } = this.timeline;
+    if (!history) {
+      const text = failure ? `No charts. ${failure}` : "Loading the charts…";
+      return h("section.card.board", { "aria-label": "Charts" }, h("p.quiet.nothing", text));
+    }
     if (history !== this.#history) [this.#history, this.#loads] = [history, this.#loads + 1];
     const sections = {
       Signals: signalCharts(history, monitor, suspects, this.#asDifference),
@@ -51,6 +55,7 @@ export class Board {
           history.t.length > 0 && h("span.span", `${moment(span.start)} to ${moment(span.end)}`),
         ),
       ),
+      failure && h("p.failure", `The charts are not up to date. ${failure}`),
       caveat && h("p.notice.data", caveat),
       history.t.length
         ? Object.entries(sections).map(

@@ -46,16 +46,15 @@ export function signalCharts({ signals, expected }, monitor, suspects, asDiffere
   return charts.sort((a, b) => a.isInput - b.isInput);
 }
 
-/** One chart for each detector. Of many statistics, only the highest that fired are named. */
+/** One chart for each detector. Of many statistics, only the leaders are named. */
 export function statisticCharts({ statistics, thresholds }) {
   const curves = Object.entries(statistics).map(([key, values]) => {
     const [detector, ...rest] = key.split("/");
     const ratios = values.map((value) => (value === null ? null : value / thresholds[key]));
-    return { detector, name: rest.join("/") || detector, values: ratios, peak: highest(ratios) };
+    return { detector, name: rest.join("/") || detector, values: ratios };
   });
   return [...Map.groupBy(curves, (curve) => curve.detector)].map(([title, members]) => {
-    const fired = members.filter(({ peak }) => peak > 1).sort((a, b) => b.peak - a.peak);
-    const named = members.length > NAMED.length ? fired.slice(0, NAMED.length - 1) : members;
+    const named = members.length > NAMED.length ? leaders(members) : members;
     const others = members.filter((curve) => !named.includes(curve));
     const rest = others.length > 0 && {
       name: `highest of ${others.length}${named.length ? " others" : ""}`,
@@ -65,6 +64,16 @@ export function statisticCharts({ statistics, thresholds }) {
     const shown = [...named.map((curve, i) => ({ ...curve, ...NAMED[i] })), rest].filter(Boolean);
     return { title, about: "as a multiple of the threshold", ratio: true, curves: shown };
   });
+}
+
+/** Return the curve that is highest now and the one that went highest, if above the threshold. */
+function leaders(curves) {
+  const leader = (measure) => {
+    const heights = curves.map(({ values }) => measure(values));
+    const top = highest(heights);
+    return top > 1 ? [curves[heights.indexOf(top)]] : [];
+  };
+  return [...new Set([...leader(last), ...leader(highest)])];
 }
 
 export function estimateCharts({ readings }, suspects) {

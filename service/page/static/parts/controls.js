@@ -1,6 +1,6 @@
 // Pieces that several views are made of.
 
-import { Refusal, Unreachable } from "../api.js";
+import { isFailure } from "../api.js";
 import { h } from "../dom.js";
 import { redraw, refresh } from "../live.js";
 import { whole } from "../words.js";
@@ -61,7 +61,7 @@ export class Errand {
     try {
       await work();
     } catch (error) {
-      if (!(error instanceof Refusal || error instanceof Unreachable)) throw error;
+      if (!isFailure(error)) throw error;
       this.#failure = error.message;
     } finally {
       this.busy = false;

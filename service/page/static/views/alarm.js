@@ -31,22 +31,15 @@ export class AlarmView {
       api.get([...this.path, "audit"]),
     ]);
     await this.#monitor.load(alarm.monitor, alarm.evidence.statistics);
-    if (alarm.evidence.t !== null) await this.#loadCharts(alarm);
+    if (alarm.evidence.t !== null) {
+      this.board ??= new Board(new Timeline(alarm.monitor, alarm.stream, alarm.raised_at));
+      this.board.timeline.follow(this.#monitor.about);
+    }
     Object.assign(this, {
       alarm,
       audit: audit.items,
       title: `Alarm of ${alarm.monitor} / ${alarm.stream}`,
     });
-  }
-
-  async #loadCharts({ monitor, stream, raised_at }) {
-    this.board ??= new Board(Object.assign(new Timeline(monitor, stream), { marker: raised_at }));
-    try {
-      await this.board.timeline.load(this.#monitor.about);
-    } catch (error) {
-      // An alarm outlives its stream.
-      if (error.status !== 404) throw error;
-    }
   }
 
   draw() {
@@ -82,8 +75,7 @@ export class AlarmView {
         ),
         this.#response.draw(alarm),
       ),
-      this.board?.timeline.history &&
-        this.board.draw(about, suspects, caveat(alarm, this.board.timeline.history)),
+      this.board?.draw(about, suspects, caveat(alarm, this.board.timeline.history)),
       this.#matrix.draw(evidence.statistics, suspects, signatures),
       card("Audit trail", table(AUDIT_COLUMNS, this.audit.map(auditRow))),
     ];
@@ -95,7 +87,8 @@ export class AlarmView {
 }
 
 /** The charts are computed anew from the journal, so they may differ from what was seen then. */
-function caveat({ kind, raised_at }, { t, alarm }) {
+function caveat({ kind, raised_at }, history) {
+  const { t = [], alarm } = history ?? {};
   const row = t.findIndex((time) => time >= raised_at);
   const differs = kind === "fault" && row > 0 && !alarm.slice(row - 1, row + 2).includes(true);
   return (

@@ -42,10 +42,12 @@ export class StreamView {
       place.monitor,
       stream.status === "unmonitored" ? null : stream.statistics,
     );
+    this.timeline.follow(this.#monitor.about, stream.t);
+    // It stays in its place once the monitor is learned, with the notes on what was learned.
+    this.learningFirst ??= !this.#monitor.about;
     const [alarms, rejected] = await Promise.all([
       stream.alarms.length ? api.get(["alarms"], { ...place, state: OPEN_STATES }) : { items: [] },
       stream.rejected ? api.get(["rejected"], place) : { items: [] },
-      this.timeline.load(this.#monitor.about, stream.t),
       this.learning.load(),
       setup.demo && this.demo.load(),
     ]);
@@ -66,11 +68,11 @@ export class StreamView {
       ),
       h("div.verdicts", { role: "status" }, verdicts(stream, alarms)),
       this.demo.draw(alarms),
-      !about && learning,
+      this.learningFirst && learning,
       this.board.draw(about, stream.suspects),
       this.#matrix.draw(stream.statistics, stream.suspects, signatures),
       card("Data", counts(stream, about), rejections(this.rejected)),
-      about && learning,
+      !this.learningFirst && learning,
     ];
   }
 
