@@ -1,9 +1,9 @@
 """A linear plant, given by its matrices."""
 
-from typing import Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from fdi_engine.arrays import Matrix, Vector
 from fdi_engine.design.system import Direction, LinearSystem
@@ -12,6 +12,15 @@ from fdi_engine.spec import limits
 from fdi_engine.spec.kinds import ModelSpec
 from fdi_engine.spec.section import Name, NonNegative, Rows, Section
 from fdi_engine.stage import Context, Fault, Model
+
+
+def _as_rows(given: Any) -> Any:
+    flat = isinstance(given, list) and given and not any(isinstance(x, list) for x in given)
+    return [given] if flat else given
+
+
+# A flat list stands for a single row or column, whichever is needed.
+RowsOrLine = Annotated[Rows, BeforeValidator(_as_rows, json_schema_input_type=Rows | list[float])]
 
 
 class Entry(Section):
@@ -26,9 +35,9 @@ class StateSpace(ModelSpec):
 
     time: Literal["continuous", "discrete"]
     A: Rows = Field(min_length=1, max_length=limits.STATES)
-    B: Rows | None = None
-    C: Rows
-    D: Rows | None = None
+    B: RowsOrLine | None = None
+    C: RowsOrLine
+    D: RowsOrLine | None = None
     operating_point: dict[Name, float] = Field(default_factory=dict)
     """The values of the signals around which the model holds; 0 where not given."""
     process_noise: list[NonNegative] | None = None
@@ -98,6 +107,8 @@ def _matrix(
 ) -> Matrix:
     shape = rows[0], columns[0]
     matrix = np.zeros(shape) if given is None else np.array(given, dtype=np.float64, ndmin=2)
+    if matrix.shape == (1, shape[0]) and shape[1] == 1:
+        matrix = matrix.T
     if matrix.shape != shape:
         raise DesignError(
             f"is {matrix.shape[0]} by {matrix.shape[1]}, but needs a row for each {rows[1]} and a "

@@ -60,6 +60,14 @@ def test_a_system_survives_the_way_through_a_monitor_file(flavour):
     assert first_context(spec, spec.model).linear_system().sections() == system.sections()
 
 
+def test_a_file_may_give_a_single_row_or_column_as_a_flat_list():
+    system = random_system("feedthrough", 0, inputs=1, outputs=1, disturbances=0)
+    sections = system.sections()
+    sections["model"] |= {name: getattr(system, name).ravel().tolist() for name in "BCD"}
+    spec = fdi_engine.from_dict({"format": 1, **sections, "detectors": {"d": {"kind": "ewma"}}})
+    assert first_context(spec, spec.model).linear_system().sections() == system.sections()
+
+
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [

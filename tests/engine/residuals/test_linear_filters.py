@@ -85,6 +85,16 @@ def test_the_first_residuals_are_no_noisier_than_the_later_ones():
     assert ratios.max() < 1.4
 
 
+def test_a_moving_average_is_not_startled_where_the_settled_residual_has_no_slow_noise():
+    system = random_system("fast", 0, outputs=1, disturbances=0)
+    spec = spec_of(system, {"kind": "observer", "time_constant": 0.02}, ["ewma"])
+    monitor, runs = fdi_engine.Monitor(spec), []
+    for seed in range(100):
+        monitor.reset()
+        runs.append(monitor.run(record(system, 120, seed)).statistics["ewma"][30:])
+    assert np.mean(runs, axis=0).max() < 2  # it is 1 once settled
+
+
 @pytest.mark.parametrize("flavour", ["feedthrough", "badly scaled"])
 def test_the_kernel_is_the_filter_with_the_stated_noise_and_fault_responses(flavour):
     system = random_system(flavour, 2)
