@@ -39,10 +39,9 @@ def shipped(plant):
     return fdi_engine.load(monitor_file(plant))
 
 
-def alarmed_when_healthy(plant, seeds, duration=None, **options):
+def alarmed_when_healthy(plant, seeds, **options):
     """Return how many runs raised an alarm."""
-    duration = duration or HEALTHY_SECONDS[plant]
-    runs = run_many(shipped(plant), plant, [], seeds, duration=duration, **options)
+    runs = run_many(shipped(plant), plant, [], seeds, duration=HEALTHY_SECONDS[plant], **options)
     return sum(run.false_alarm for run in runs)
 
 
@@ -131,27 +130,21 @@ def main(runs=200):
         ),
     )
     show(["RC: largest error of R, %", "Of C, %"], [rc_errors(seeds)])
-    faults = [("rc-circuit", f"component:{n},size={size}") for n in "RC" for size in (0.01, 0.05)]
-    faults += [("armax", f"component:{name}") for name in ("a1", "a2", "b1", "b2")]
+    faults = [("rc-circuit", f"component:{name},size=0.01") for name in "RC"]
+    faults += [("armax", f"component:{name}") for name in ("a1", "b2")]
     show(
         ["Plant", "Fault", "Only suspect, %", "Median detection, s"],
         ([*case, *scored(*named_alone(*case, seeds))] for case in faults),
     )
+    healthy = [*((plant, True) for plant in HEALTHY_SECONDS), ("winding", False)]
     show(
-        ["Healthy", "Seconds", "Runs with an alarm, excited", "At rest"],
-        (
-            [
-                plant,
-                seconds,
-                *(alarmed_when_healthy(plant, seeds, excited=e) for e in (True, False)),
-            ]
-            for plant, seconds in HEALTHY_SECONDS.items()
-        ),
+        ["Healthy", "Excited", "Seconds", "Runs with an alarm"],
+        ([p, e, HEALTHY_SECONDS[p], alarmed_when_healthy(p, seeds, excited=e)] for p, e in healthy),
     )
     show(
         ["Plant", "Sensor fault", "Runs", "Detected, %", "Listed, %", "Cleared, %", "Clearing, s"],
         (
-            _sensor_row(p, kind, seeds[: runs // 4 or 1])
+            _sensor_row(p, kind, seeds[: runs // 10 or 1])
             for p in EPISODES
             for kind in SENSOR_FAULT_KINDS
         ),

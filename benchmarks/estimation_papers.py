@@ -101,16 +101,22 @@ def _matches(seed, faults, forgetting):
 
 def main(runs=1000):
     seeds = range(FIRST_SEED, FIRST_SEED + runs)
+    fewer = seeds[: runs // 5 or 1]  # the winding machine has five rules and six estimators
     header = ["Maglev: changed", "Detected, %", "Exact set by min-max, %", "By sensitivity, %"]
     rows = ([", ".join(case) or "nothing", *100 * shares] for case, shares in maglev(seeds).items())
-    print(f"{runs} runs each", table(header, rows), sep="\n\n", end="\n\n")
+    print(
+        f"{runs} runs each, and {len(fewer)} of the winding machine",
+        table(header, rows),
+        sep="\n\n",
+        end="\n\n",
+    )
     header = ["ARMAX: method", "Median error, %", "95th percentile, %"]
     print(table(header, ([name, *errors] for name, errors in armax(seeds).items())), end="\n\n")
     rules = {"adaptive, 0.96 to 1": estimators.AdaptiveForgetting()}
     rules |= {f"fixed, {factor}": factor for factor in (0.95, 0.96, 0.975, 0.98)}
     rows = []
     for name, rule in rules.items():
-        false_alarms, isolated, delay = winding(seeds, rule)
+        false_alarms, isolated, delay = winding(fewer, rule)
         rows.append([name, 100 * false_alarms, 100 * isolated, delay if delay < np.inf else None])
     header = ["Winding: forgetting", "False alarm, % of runs", "Isolated in 50 samples, %"]
     print(table([*header, "Median delay"], rows))

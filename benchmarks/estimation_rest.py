@@ -15,7 +15,7 @@ from fdi_engine import estimators
 from plant_simulators import Simulation, simulate
 
 BLOCK = 100_000
-SENSORS = {"maglev": "z", "winding": "omega2", "rc-circuit": "i", "armax": "y"}
+SENSORS = {"maglev": "z", "rc-circuit": "i", "armax": "y", "winding": "omega2"}
 
 
 def estimator_errors(estimator, samples):

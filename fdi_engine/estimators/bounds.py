@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fdi_engine.arrays import Matrix, Vector
-from fdi_engine.estimators.causes import MARGIN, MODEL_ERROR, Causes, joined
+from fdi_engine.estimators.causes import MARGIN, MODEL_ERROR, joined
+from fdi_engine.estimators.hypotheses import Hypotheses
 from fdi_engine.estimators.local_approach import Scores
 from fdi_engine.estimators.physics import Physics
 
@@ -13,13 +14,13 @@ from fdi_engine.estimators.physics import Physics
 class Bounds:
     """Sizes are in the units of the faults' estimates."""
 
-    def __init__(self, causes: Causes, physics: Physics, usual: Sequence[Scores]) -> None:
+    def __init__(self, hypotheses: Hypotheses, physics: Physics, usual: Sequence[Scores]) -> None:
         sensitivity = joined(usual)[1][0]
-        self._causes = causes
+        self._hypotheses = hypotheses
         self._freedom = np.array([scores.white.shape[1] for scores in usual])
         # What each unknown adds to the white residual. A component may move the operating point
         # in any way, so its bounds count on no help from there.
-        self._whole = sensitivity @ causes.directions
+        self._whole = sensitivity @ hypotheses.directions
         self._dynamic = _without(self._whole, sensitivity[:, physics.loose])
         count, small = len(physics.parameters), 1e-9
         self._per_size = np.ones(self._whole.shape[1])
@@ -37,7 +38,7 @@ class Bounds:
         """Return the size at which a fault is detected, and leads all outside its group."""
         sizes = self.detectable(thresholds)
         for fault, effect in self._sized_effects().items():
-            for rival in self._causes.unknowns:
+            for rival in self._hypotheses.unknowns:
                 if self.tells_apart(fault, rival):
                     lead = self._leads(fault, effect[:, None], rival)[0]
                     sizes[fault] = max(sizes[fault], float(np.sqrt(MARGIN / lead)))
@@ -45,7 +46,7 @@ class Bounds:
 
     def tells_apart(self, first: str, second: str) -> bool:
         """Say whether neither fault can imitate any way in which the other acts."""
-        unknowns = self._causes.unknowns
+        unknowns = self._hypotheses.unknowns
         return {first, second} <= unknowns.keys() and all(
             (self._leads(fault, self._effects(fault)[:, unknowns[fault]], rival) > 0).all()
             for fault, rival in ((first, second), (second, first))
@@ -57,13 +58,13 @@ class Bounds:
     def _sized_effects(self) -> dict[str, Vector]:
         effects = {
             fault: self._effects(fault)[:, unknown] * self._per_size[unknown]
-            for fault, unknown in self._causes.size_of.items()
+            for fault, unknown in self._hypotheses.size_of.items()
         }
         return {fault: effect for fault, effect in effects.items() if effect.any()}
 
     def _leads(self, fault: str, effects: Matrix, rival: str) -> Vector:
         """Return the χ² of each effect that neither `rival` nor a model's error can imitate."""
-        span = self._effects(fault)[:, self._causes.unknowns[rival]]
+        span = self._effects(fault)[:, self._hypotheses.unknowns[rival]]
         return np.asarray((_without(effects, span) ** 2 - MODEL_ERROR * effects**2).sum(axis=0))
 
 

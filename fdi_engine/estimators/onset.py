@@ -14,18 +14,21 @@ _QUIET_STEPS = 3
 
 
 class Episodes(NamedTuple):
-    """The fault in each of some windows. The steps in which it began and ended are in no sum."""
+    """The fault in each of some windows."""
 
     onset: Indices
     """The step in which it began."""
-    during: list[Array]
-    """Each relation's sum while it lasted."""
+    lasting: list[Array]
+    """Each relation's sum over its steady part; 0 if it has ended."""
     after: list[Array]
-    """Each relation's sum since it ended; 0 unless that was some steps ago."""
+    """Each relation's sum over the later steps since it ended; 0 unless there are enough."""
 
 
-def episodes(steps: Sequence[Array]) -> Episodes:
-    """`steps` has each relation's sums of [ψ, e / σ, 1], with shape (windows, STEPS, :, :)."""
+def episodes(steps: Sequence[Array], settling: int) -> Episodes:
+    """`steps` has each relation's sums of [ψ, e / σ, 1], with shape (windows, STEPS, :, :).
+
+    The start of a fault jolts the filters for `settling` steps more, and so does its end.
+    """
     order = np.arange(STEPS)
 
     def within(chosen: Flags) -> list[Array]:
@@ -35,10 +38,15 @@ def episodes(steps: Sequence[Array]) -> Episodes:
     onset = STEPS - 1 - np.argmax(lengths, axis=1, keepdims=True)
     ends = sum(_likelihood(sums.cumsum(axis=1)) for sums in within(order >= onset))
     end = np.argmax(ends + _ENDED * (order == STEPS - 1), axis=1, keepdims=True)
-    end[end == STEPS - 1] = STEPS
-    during = within((onset < order) & (order < end))
-    after = within((end < order) & (end < STEPS - _QUIET_STEPS))
-    return Episodes(onset[:, 0], [s.sum(axis=1) for s in during], [s.sum(axis=1) for s in after])
+    first = onset + 1 + settling
+    # The newest step may hold an end that does not show yet.
+    last = STEPS - 1 - (first < STEPS - 2)
+    # Where the plant is slow, a single step shows too little of its motion.
+    enough = last - first >= min(settling, 1)
+    lasting = within((first <= order) & (order <= last) & (end == STEPS - 1) & enough)
+    quiet = np.maximum((STEPS - 1 - end) // 2, _QUIET_STEPS)
+    after = within((order >= STEPS - quiet) & (end < STEPS - quiet))
+    return Episodes(onset[:, 0], [s.sum(axis=1) for s in lasting], [s.sum(axis=1) for s in after])
 
 
 def _likelihood(sums: Array) -> Matrix:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdi_engine.arrays import Array, Indices, Matrix, Segments, Vector
+from fdi_engine.arrays import Array, Flags, Indices, Matrix, Segments, Vector
 from fdi_engine.kernel import kernel
 
 STEPS = 20
@@ -48,11 +48,14 @@ def slide(
     return Windows(ends[:count], sums, newest[:count])
 
 
-def unchanged_rows(values: Matrix, last: Array, segments: Segments) -> Matrix:
-    """Return for how many rows each column has kept its value. `last` has both, for each stream."""
-    rows = np.empty(values.shape)
-    _count_unchanged(values, last, segments, rows)
-    return rows
+def stood_still(stride: int, values: Matrix, memory: Array, segments: Segments) -> Flags:
+    """Tell for each row and column whether it has lately kept one value for `stride` rows.
+
+    A stream's `memory` has three rows: the last values, their repeats, and the rows left to say so.
+    """
+    still = np.empty(values.shape, np.bool_)
+    _watch_repeats(stride, values, memory, segments, still)
+    return still
 
 
 def clipped_sum(rows: Matrix) -> Matrix:
@@ -129,13 +132,17 @@ def _hold(
 
 
 @kernel
-def _count_unchanged(values: Matrix, last: Array, segments: Segments, rows: Matrix) -> None:
+def _watch_repeats(
+    stride: int, values: Matrix, memory: Array, segments: Segments, still: Flags
+) -> None:
     for segment in range(len(segments)):
         stream = segments[segment, 0]
         for row in range(segments[segment, 1], segments[segment, 2]):
             for i in range(values.shape[1]):
-                if values[row, i] == last[stream, 0, i]:
-                    last[stream, 1, i] += 1
+                if values[row, i] == memory[stream, 0, i]:
+                    memory[stream, 1, i] += 1
                 elif not np.isnan(values[row, i]):
-                    last[stream, 0, i], last[stream, 1, i] = values[row, i], 0.0
-                rows[row, i] = last[stream, 1, i]
+                    memory[stream, 0, i], memory[stream, 1, i] = values[row, i], 0.0
+                # It is remembered for as long as the end of a fault takes to show.
+                left = 3 * stride if memory[stream, 1, i] >= stride else memory[stream, 2, i] - 1
+                memory[stream, 2, i], still[row, i] = max(left, 0), left > 0

@@ -11,6 +11,7 @@ from fdi_engine.estimators import windows
 from fdi_engine.estimators.bounds import Bounds
 from fdi_engine.estimators.causes import Causes, is_noisy, joined
 from fdi_engine.estimators.change import chi_square_threshold
+from fdi_engine.estimators.hypotheses import Hypotheses
 from fdi_engine.estimators.local_approach import LocalApproach, Scores
 from fdi_engine.estimators.onset import Episodes, episodes
 from fdi_engine.estimators.sections import OnRelations, readings_of
@@ -47,23 +48,27 @@ class LocalTests(Detector):
             for r in relations
         ]
         self._stride = self._tests[0].stride
+        # A third of a warm-up is three time constants of the filter.
+        self._settling = min(max(r.whitened.warm_up for r in relations) // (3 * self._stride), 4)
         self._physics = physics = model.physics(relations)
-        self._causes = Causes(
-            relations, physics, model.incidence(relations), context.faults, options.simultaneous
-        )
+        incidence = model.incidence(relations)
+        hypotheses = Hypotheses(relations, physics, incidence, context.faults, options.simultaneous)
+        self._causes = Causes(relations, physics, hypotheses, context.faults)
         self.suspects, self.estimated = self._causes.suspects, self._causes.estimated
         self._sensors = context.columns(self._causes.sensors)
         self._learned = all(relation.healthy.experience for relation in relations)
-        self._bounds = Bounds(self._causes, physics, [test.usual() for test in self._tests])
+        self._bounds = Bounds(hypotheses, physics, [test.usual() for test in self._tests])
 
         tail = context.tail_probability(len(relations), memory=self._stride)
         whole, early = [], []
         for r in relations:
             threshold = chi_square_threshold(tail, len(r.names))
-            # Whether a signal's fault shows depends on its kind, so silence does not rule it out.
-            whole.append(Statistic(r.name, threshold, r.components, r.faults))
-            message = f"Early warning: the relation {r.name} no longer fits the latest samples"
-            faults = (*r.components, *r.faults)
+            # A signal's fault shows or not by its kind, and a shared component may show better in
+            # another relation. Silence rules out neither.
+            own = r.components.difference(*(o.components for o in relations if o is not r))
+            faults = frozenset(r.faults) | r.components
+            whole.append(Statistic(r.name, threshold, own, faults - own))
+            message = f"The latest samples do not fit the relation {r.name}"
             early.append(Statistic(f"{r.name}/early", threshold, (), faults, "warning", message))
         self.statistics = (*whole, *early)
 
@@ -81,7 +86,7 @@ class LocalTests(Detector):
         self._cuts = np.cumsum([*counts, len(self.estimated)]).tolist()
 
     def initial_state(self) -> State:
-        last, sensors = np.full(self._cuts[-1] + 1, np.nan), np.zeros((2, len(self._sensors)))
+        last, sensors = np.full(self._cuts[-1] + 1, np.nan), np.zeros((3, len(self._sensors)))
         return {"last": last, "sensors": sensors} | {
             f"{relation.name}.{key}": array
             for relation, test in zip(self._relations, self._tests, strict=True)
@@ -96,9 +101,7 @@ class LocalTests(Detector):
             unused.append(missing)
             done.append(completed)
         sensors, ends = block.values.take(self._sensors, axis=1), done[0].ends
-        still = (
-            windows.unchanged_rows(sensors, state["sensors"], block.segments)[ends] >= self._stride
-        )
+        still = windows.stood_still(self._stride, sensors, state["sensors"], block.segments)[ends]
         results = self._results(done, still, thresholds) if len(ends) else state["last"][:0]
         held = windows.hold(results, ends, state["last"], block.segments, ages=1)
         statistics, readings, misfits, sizes, age = np.split(held, self._cuts, axis=1)
@@ -127,7 +130,7 @@ class LocalTests(Detector):
         which = np.flatnonzero(suspicious & np.isfinite(thresholds).all())
         for first in range(0, len(which), _DIAGNOSES_AT_ONCE):
             some = which[first : first + _DIAGNOSES_AT_ONCE]
-            found = episodes([completed.steps(some) for completed in done])
+            found = episodes([completed.steps(some) for completed in done], self._settling)
             results[some, self._cuts[1] :] = self._diagnoses(found, still[some], thresholds)
             # A fault that has ended need not slide out of the window before its alarm clears.
             after = self._scores(found.after)
@@ -143,9 +146,12 @@ class LocalTests(Detector):
         return [*(columns[:, self._shown] for columns in physical), *own]
 
     def _diagnoses(self, found: Episodes, still: Flags, thresholds: Vector) -> Matrix:
-        scores, age = self._scores(found.during), (windows.STEPS - found.onset - 0.5) * self._stride
+        scores, age = (
+            self._scores(found.lasting),
+            (windows.STEPS - found.onset - 0.5) * self._stride,
+        )
         diagnoses = np.column_stack([*self._causes.weigh(scores, still), age])
-        # With the step of the onset left out, too little of a young or brief fault may remain.
+        # Too little of a young fault may remain, and nothing does of one that has ended.
         diagnoses[~self._exceeds(scores, thresholds / 2)] = np.nan
         return diagnoses
 

@@ -116,6 +116,6 @@ residuals:
   # No detector reads this one. It shows the current estimates.
   tracking: {kind: recursive-estimate, forgetting: {rule: adaptive, factor: 0.99}}
 detectors:
-  norm: {kind: windowed-norm, residual: simulation, window: 20}
+  norm: {kind: windowed-norm, residual: simulation, window: 20, off_delay: 20}
   # Gives the size of a bias, and tells the speed sensor from motor 2.
-  change: {kind: local-approach, window: 100, early_window: 20}
+  change: {kind: local-approach, window: 200}

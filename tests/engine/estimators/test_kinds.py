@@ -109,6 +109,30 @@ def test_a_change_that_no_suspect_explains_is_unknown():
     assert last(learned(model=model), heater(2000, seed=1, C=240))[0] == ("unknown",)
 
 
+def test_a_parameter_that_is_zero_when_healthy_has_a_size_in_its_unit():
+    model = yaml.safe_load(HEATER)["model"]
+    model["parameters"] |= {"G": 10, "leak": {"value": 0, "unit": "W/K", "fault": "up"}}
+    laws = {"a0": "(G + leak) / C", "b0": "1 / C", "offset": "290 * (G + leak) / C"}
+    suspects, evidence, _ = last(
+        learned({"coefficients": laws}, model=model), heater(2000, 1, G=11)
+    )
+    assert suspects == ("component:leak",)
+    assert evidence["estimates"][0]["unit"] == "W/K"
+    assert evidence["estimates"][0]["size"] == pytest.approx(1, rel=0.05)
+
+
+@pytest.mark.parametrize("relation", [{"order": 0, "inputs": {"power": [0]}}, {"order": 2}])
+def test_a_relation_may_lack_dynamics_or_inputs(relation):
+    def recording(seed, bias=0.0):
+        power, noise = np.random.default_rng(seed).standard_normal((2, 3000))
+        return {"power": power, "temp": 2 * power + noise + bias}
+
+    spec = edited(model={"kind": "regression", "relations": {"temp": relation}})
+    spec = fdi_engine.calibrate(spec, recording(0))
+    assert last(spec, recording(1))[0] == ()
+    assert last(spec, recording(1, bias=1.0))[0][0] == "sensor:temp"
+
+
 def test_a_part_that_can_only_fall_is_not_blamed_for_a_rise():
     spec = learned(faults={"component:C": {"sign": "negative"}})
     assert last(spec, heater(2000, seed=1, C=170))[0] == ("component:C",)
@@ -151,7 +175,7 @@ def test_the_early_warning_comes_first_and_raises_no_alarm():
     result = monitor.run(heater(1000, seed=2, G=10.03))
     first = np.argmax(result.fired["change/temp/early"])
     assert not result.alarm[first]
-    assert "Early warning" in result.warnings(first)[0]
+    assert result.warnings(first) == ("The latest samples do not fit the relation temp",)
 
 
 def test_a_recursive_estimate_shows_the_differential_equation_and_its_forgetting():
