@@ -63,8 +63,9 @@ class Ranking:
             dtype=np.int64,
         ).reshape(len(suspects), len(statistics))
         self._detector_of = np.repeat(range(len(detectors)), [len(d.statistics) for d in detectors])
+        # The second row holds while a detector has an opinion, which charges for what it weighs.
         self._priors = _EXTRA_FAULT * np.array(
-            [0 if s in weighed else len(s) - 1 for s in suspects]
+            [[len(s) - 1 for s in suspects], [0 if s in weighed else len(s) - 1 for s in suspects]]
         )
         self._columns = [_misfit_columns(d, suspects) for _, d in self._diagnosing]
 
@@ -158,7 +159,7 @@ def _add_opinion(
 @kernel
 def _add_signatures(
     signature: Indices,
-    priors: Vector,
+    priors: Matrix,
     thresholds: Vector,
     detector_of: Indices,
     alarm: Flags,
@@ -192,6 +193,6 @@ def _add_signatures(
                     costs[entry, h] += _CONTRADICTION
                 elif signature[h, k] == SEES:
                     worst = max(worst, silence[k])
-            costs[entry, h] += priors[h] + worst
+            costs[entry, h] += priors[1 if opinions[entry] else 0, h] + worst
         if not opinions[entry]:
             costs[entry, -1] = _UNEXPLAINED
