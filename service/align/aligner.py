@@ -101,10 +101,13 @@ class Aligner:
 
 
 def align(
-    tables: Iterable[Matrix], period: float, max_ages: Sequence[float | None]
+    tables: Iterable[Matrix],
+    period: float,
+    max_ages: Sequence[float | None],
+    max_delay: float | None = None,
 ) -> Iterator[Aligned]:
     """Align one whole recording, given as tables with the time first."""
-    aligner = Aligner(period, max_ages)
+    aligner = Aligner(period, max_ages, max_delay)
     aligner.state.reset(0)
     for table in tables:
         yield from aligner.run(np.zeros(len(table), np.int64), table)

@@ -88,7 +88,7 @@ class History(Shown):
 
 class Taken(Shown):
     samples: int
-    """How many the message held. They are in the journal."""
+    """How many are now in the journal: 0 if the message only repeats a recent one."""
 
 
 class RejectedMessage(Shown):

@@ -93,7 +93,7 @@ class Training:
     def calibrate(self, spec: MonitorSpec, false_alarm_rate: float | None) -> MonitorSpec:
         """Complete a hand-written monitor, whose signals these are."""
         max_ages = [signal.max_age for signal in spec.signals.values()]
-        grid = self._on_grid(spec.period, max_ages)
+        grid = self._on_grid(spec.period, max_ages, spec.max_delay)
         return fdi_engine.calibrate(spec, grid, false_alarm_rate=false_alarm_rate)
 
     def _max_age(self, name: str, period: float) -> float | None:
@@ -108,10 +108,12 @@ class Training:
         longest = np.quantile(np.concatenate(waits), 0.99, method="higher")
         return float(f"{2 * max(longest, period):.2g}")
 
-    def _on_grid(self, period: float, max_ages: Sequence[float | None]) -> list[dict[str, Vector]]:
+    def _on_grid(
+        self, period: float, max_ages: Sequence[float | None], max_delay: float | None = None
+    ) -> list[dict[str, Vector]]:
         recordings = []
         for table in self.tables:
-            blocks = align([table], period, max_ages)
+            blocks = align([table], period, max_ages, max_delay)
             values = np.concatenate([block.values for block in blocks])
             values[np.isinf(values)] = np.nan
             recordings.append(dict(zip(self.names, values.T, strict=True)))
