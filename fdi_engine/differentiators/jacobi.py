@@ -85,8 +85,8 @@ def step_filter(window: int, *, alpha: float = 2.0, beta: float = 2.0) -> Differ
 
     The pulse has the shape of the weight, and peaks `delay` samples after the step.
 
-    >>> step_filter(4)([5, 5, 5, 5, 7, 7, 7, 7])[3:].round(2).tolist()
-    [0.0, 0.62, 2.0, 0.62, 0.0]
+    >>> step_filter(4)([5, 5, 5, 5, 7, 7, 7])[4:].round(2).tolist()
+    [0.62, 2.0, 0.62]
     """
     slope = jacobi_differentiator(1, window, 1.0, alpha=alpha, beta=beta)
     pulse = slope.taps.cumsum()

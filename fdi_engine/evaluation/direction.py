@@ -71,8 +71,9 @@ class DirectionDetector(Detector):
             tail = context.tail_probability(len(directions), memory=1)
             variances = np.einsum("fi,ij,fj->f", self._sizing, covariance[0], self._sizing)
             thresholds = -special.ndtri(tail / 2) * np.sqrt(variances)
+        moves = {**residual.sensitivity, **{f: d != 0 for f, d in directions.items()}}
         self.statistics = tuple(
-            Statistic(name, float(threshold), [name], _movers(residual, push != 0))
+            Statistic(name, float(threshold), [name], _movers(moves, push != 0))
             for name, threshold, push in zip(directions, thresholds, self._pushes, strict=True)
         )
 
@@ -157,8 +158,8 @@ def _directions(options: DirectionSpec, residual: Residual, context: Context) ->
     return {fault: known[fault] for fault in wanted}
 
 
-def _movers(residual: Residual, channels: Flags) -> list[str]:
-    return [fault for fault, moved in residual.sensitivity.items() if (moved & channels).any()]
+def _movers(moves: Mapping[str, Flags], channels: Flags) -> list[str]:
+    return [fault for fault, moved in moves.items() if (moved & channels).any()]
 
 
 @kernel

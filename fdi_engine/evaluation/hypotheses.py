@@ -1,7 +1,9 @@
 """A hypothesis for each fault of a plant that is given by equations."""
 
+import math
 from collections.abc import Mapping
 from functools import cached_property
+from itertools import permutations
 from typing import Annotated
 
 import numpy as np
@@ -14,12 +16,14 @@ from fdi_engine.nonlinear.analysis import reaching_faults, step_signatures
 from fdi_engine.nonlinear.extended_kalman import design_filter
 from fdi_engine.nonlinear.hypotheses import hypotheses_for
 from fdi_engine.nonlinear.system import NonlinearSystem
-from fdi_engine.nonlinear.watch import MISFIT, SINCE, SIZE, Memory, Report, initial_memory, watch
+from fdi_engine.nonlinear.verdict import MISFIT, SINCE, SIZE
+from fdi_engine.nonlinear.watch import Memory, Report, initial_memory, watch
 from fdi_engine.spec.kinds import DetectorSpec
 from fdi_engine.spec.section import Window
 from fdi_engine.stage import Block, Context, Detector, Diagnosis, Evidence, Reading, Statistic
 
 _ALIKE = 0.995  # signatures that correlate more than this cannot be told apart
+_APART = 10.0  # the lead in likelihood that rules out another fault
 _CREPT = 2.0  # tolerances
 
 
@@ -72,15 +76,16 @@ class HypothesisDetector(Detector):
             likelihoods=np.empty((rows, faults)),
             parameters=np.empty((rows, len(self.readings))),
             expected=np.empty((rows, len(self.predicts))),
+            alarmed=np.empty(rows, np.bool_),
             verdicts=np.empty((4, rows, faults + 1)),
         )
         watch(
             self._filter, self._hypotheses, self._options.window, thresholds[:faults], self._work,
             self._scratch, self._found, block.values, block.segments, Memory(**state), report,
         )  # fmt: skip
-        statistics, parameters, expected, verdicts = report
+        statistics, parameters, expected, alarmed, verdicts = report
         sizes, ages = (verdicts[i, :, :faults].copy() for i in (SIZE, SINCE))
-        diagnosis = Diagnosis(verdicts[0, :, -1] >= 0, verdicts[MISFIT], sizes, ages)
+        diagnosis = Diagnosis(alarmed, verdicts[MISFIT], sizes, ages)
         if not self.readings:
             return Evidence(statistics, diagnosis, expected=expected)
         creep = (abs(parameters - self._nominal) / self._margins).max(axis=1, keepdims=True)
@@ -92,13 +97,24 @@ class HypothesisDetector(Detector):
             sizes = np.sqrt(thresholds[: len(self._names)] / np.diag(self._overlaps))
         return dict(zip(self._names, sizes.tolist(), strict=True))
 
+    def smallest_isolable(self, thresholds: Vector) -> Mapping[str, float]:
+        sizes = dict(self.smallest_detectable(thresholds))
+        for first, second in permutations(self._names, 2):
+            if self.tells_apart(first, second):
+                i = self._names.index(first)
+                unmatched = self._overlaps[i, i] * (1 - self._likeness(first, second) ** 2)
+                sizes[first] = max(sizes[first], math.sqrt(_APART / (unmatched + 1e-300)))
+        return {name: size for name, size in sizes.items() if math.isfinite(size)}
+
     def tells_apart(self, first: str, second: str) -> bool:
-        if first not in self._names or second not in self._names:
-            return False
+        return {first, second} <= set(self._names) and self._likeness(first, second) <= _ALIKE
+
+    def _likeness(self, first: str, second: str) -> float:
+        """Return the correlation of two signatures, with the signs that make it greatest."""
         i, j = self._names.index(first), self._names.index(second)
         overlap, signs = self._overlaps[i, j], self.estimated[i].sign * self.estimated[j].sign
-        alike = _ALIKE * np.sqrt(self._overlaps[i, i] * self._overlaps[j, j])
-        return bool((signs * overlap if signs else abs(overlap)) <= alike)
+        scale = math.sqrt(self._overlaps[i, i] * self._overlaps[j, j]) + 1e-300
+        return float(max(signs * overlap, 0.0) if signs else abs(overlap)) / scale
 
     @cached_property
     def _overlaps(self) -> Matrix:

@@ -12,12 +12,14 @@ from fdi_engine.spec.kinds import DetectorSpec
 from fdi_engine.spec.section import Name, Window
 from fdi_engine.stage import Block, Context, Detector, Diagnosis, Evidence, Statistic
 
-# Kept for each sensor: its last two readings, how many of those are present, and its statistics.
-_LAST, _BEFORE, _PRESENT, _FROZEN, _NOISY = range(5)
+# Kept for each sensor: its last two readings, how many of those are present, its statistics, and
+# the samples for which it is still blamed.
+_LAST, _BEFORE, _PRESENT, _FROZEN, _NOISY, _BLAME = range(6)
 _OVERLAP = 3  # second differences in a row that share a sample
 _CLIP = 16.0  # variances, so that a step or a kink of the true signal does not count as noise
 _CEILING = 2.0  # thresholds, so that the alarm clears soon after the noise has
 _RULED_OUT = 15.0
+_AFTERMATH = 200.0  # samples in which a sensor that has failed may still upset other detectors
 
 
 class SensorNoiseSpec(DetectorSpec):
@@ -59,7 +61,7 @@ class SensorNoise(Detector):
         self.suspects = tuple((f"sensor:{name}",) for name in names)
 
     def initial_state(self) -> State:
-        return {"sensors": np.zeros((len(self._columns), 5))}
+        return {"sensors": np.zeros((len(self._columns), 6))}
 
     def run(self, block: Block, state: State, thresholds: Vector) -> Evidence:
         rows = len(block.values)
@@ -102,6 +104,7 @@ def _run(
                     kept[k, _PRESENT] = min(kept[k, _PRESENT] + 1, 2.0)
                 statistics[row, 2 * k], statistics[row, 2 * k + 1] = frozen, noisy
                 failed = frozen > thresholds[2 * k] or noisy > thresholds[2 * k + 1]
-                diagnosis.misfits[row, k] = 0.0 if failed else _RULED_OUT
-                diagnosis.given[row] |= failed
+                kept[k, _BLAME] = _AFTERMATH if failed else max(kept[k, _BLAME] - 1, 0.0)
+                diagnosis.misfits[row, k] = 0.0 if kept[k, _BLAME] else _RULED_OUT
+                diagnosis.given[row] |= kept[k, _BLAME] > 0
             diagnosis.misfits[row, len(columns)] = _RULED_OUT

@@ -58,10 +58,13 @@ def _bare_value(data: Any) -> Any:
     return data if isinstance(data, dict | Parameter) else {"value": data}
 
 
+_OR_BARE = BeforeValidator(_bare_value, json_schema_input_type=Parameter | float)
+
+
 class Declarations(Section):
     """The keys that all sections with equations share."""
 
-    parameters: dict[Name, Annotated[Parameter, BeforeValidator(_bare_value)]] = Field(
+    parameters: dict[Name, Annotated[Parameter, _OR_BARE]] = Field(
         default_factory=dict, max_length=MAX_DECLARATIONS
     )
     definitions: dict[Name, str] = Field(default_factory=dict, max_length=MAX_DECLARATIONS)

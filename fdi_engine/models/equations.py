@@ -13,6 +13,8 @@ from fdi_engine.spec.section import Name, NonNegative, Positive, Section
 from fdi_engine.stage import Context
 
 MAX_STATES = 30
+MAX_UNCERTAIN = 50
+_UNKNOWN_SPREAD = 1000.0  # of a state that the operating point leaves out
 
 
 class StateSpec(Section):
@@ -30,12 +32,13 @@ def _bare_rate(data: Any) -> Any:
     return data if isinstance(data, dict | StateSpec) else {"rate": data}
 
 
+_OR_BARE = BeforeValidator(_bare_rate, json_schema_input_type=StateSpec | str | float)
+
+
 class Equations(ModelSpec, Declarations):
     """dx/dt = f(x, u, parameters) and y = h(x, u, parameters)."""
 
-    states: dict[Name, Annotated[StateSpec, BeforeValidator(_bare_rate)]] = Field(
-        min_length=1, max_length=MAX_STATES
-    )
+    states: dict[Name, Annotated[StateSpec, _OR_BARE]] = Field(min_length=1, max_length=MAX_STATES)
     outputs: dict[Name, str] = Field(default_factory=dict)
     """What each sensor reads. One that has the name of a state reads that state."""
     wander: Positive | None = None
@@ -50,13 +53,17 @@ class Equations(ModelSpec, Declarations):
         states = {}
         for name, state in self.states.items():
             sensor_noise = (spec.signals[name].noise or 0.0) if name in outputs else 0.0
-            wide = max(abs(scope.operating_point[name]), 1.0, 1e3 * sensor_noise)
+            usual = self.operating_point.get(name, _UNKNOWN_SPREAD)
+            wide = max(abs(usual), 1.0, 1e3 * sensor_noise)
             rate = scope.read(state.rate, "states", name, "rate")
             states[name] = StateEquation(rate, state.noise, state.spread or wide)
         used = names_in(*outputs.values(), *(state.rate for state in states.values()))
         for name, parameter in self.parameters.items():
             if (parameter.fault or parameter.tolerance) and name not in used:
                 raise DesignError("no equation uses it", below=("parameters", name))
+        if sum(bool(p.tolerance) for p in self.parameters.values()) > MAX_UNCERTAIN:
+            problem = f"at most {MAX_UNCERTAIN} parameters can have a tolerance"
+            raise DesignError(problem, below=("parameters",))
         return NonlinearSystem(
             states=states,
             outputs=outputs,

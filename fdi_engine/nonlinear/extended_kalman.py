@@ -1,8 +1,9 @@
 """An extended Kalman filter for the states and the uncertain parameters of a `NonlinearSystem`.
 
-Outputs correct the estimate one at a time, so any of them may be missing. After a start or a long
-gap the filter first settles: it finds the states afresh a few times, each time linearised around
-the last result, and meanwhile neither learns parameters nor gives innovations.
+Outputs correct the estimate one at a time, and any may be missing for as long as the states stay
+certain enough for a linearisation. Beyond that, or without an input, the states are forgotten.
+After a start or a long gap the filter settles: it finds the states afresh a few times, each time
+linearised around the last result, and meanwhile neither learns parameters nor gives innovations.
 """
 
 import math
@@ -13,6 +14,7 @@ from scipy import linalg
 
 from fdi_engine.arrays import Array, Indices, Matrix, State, Vector, floats
 from fdi_engine.errors import DesignError
+from fdi_engine.expressions.declarations import Parameter
 from fdi_engine.kernel import kernel
 from fdi_engine.nonlinear.linearisation import Table, compile_table, discretise, tabulate
 from fdi_engine.nonlinear.system import DEVIATIONS_IN_TOLERANCE, NonlinearSystem
@@ -37,6 +39,8 @@ class Filter(NamedTuple):
     start: Vector
     start_variance: Vector
     wander_variance: Vector  # what each sample adds to the variance of a parameter
+    linear_variance: Vector  # of a state, within which the equations are as good as linear
+    doubt: Vector  # the share of what is learnt of a parameter that is not believed
     balance: Vector
     noise_column: int
     settling: int  # rows
@@ -94,12 +98,20 @@ def design_filter(system: NonlinearSystem, context: Context, gate: float = math.
         start=floats([system.operating_point[x] for x in states] + [p.value for p in uncertain]),
         start_variance=floats([state.spread for state in states.values()] + deviations) ** 2,
         wander_variance=wander,
+        linear_variance=system.linear_variances(),
+        doubt=floats([0.0] * len(states) + [_doubt(p) for p in uncertain]),
         balance=floats(linalg.matrix_balance(A, permute=False, separate=True)[1][0]),
         noise_column=1 + len(system.estimated) + len(system.faults),
         settling=_SETTLING_ROUNDS * len(states),
         period=float(system.period),
         gate=gate,
     )
+
+
+def _doubt(parameter: Parameter) -> float:
+    """As an estimate moves, what was learnt at its old value errs by the square of the move."""
+    share = parameter.margin / abs(parameter.value) if parameter.value else 0.1
+    return min(0.01 + share**2, 0.3)
 
 
 @kernel
@@ -114,36 +126,38 @@ def advance(
     clock: Vector,
 ) -> int:
     """Take in one row and predict the next, with the equations linearised around z + `offset`."""
-    n, driven, measured = len(work.f), True, False
+    n, settling, usable, missing = len(work.f), design.settling, True, 0
     for i in range(len(work.u)):
         work.u[i] = values[row, design.input_columns[i]]
-        driven &= not math.isnan(work.u[i])
+        usable &= not math.isnan(work.u[i])
     for i in range(len(work.y)):
         work.y[i] = values[row, design.output_columns[i]]
-        measured |= not math.isnan(work.y[i])
-    clock[GAP] = 0.0 if driven and measured else min(clock[GAP] + 1, design.settling)
-    if clock[GAP] == design.settling:
-        clock[SETTLED] = 0.0
-    outcome = TRACKING if driven and clock[SETTLED] == design.settling else SEARCHING
-    forget = not driven or clock[GAP] == design.settling
-    if not forget:
+        missing += math.isnan(work.y[i])
+    for i in range(n if missing else 0):
+        usable &= P[i, i] <= design.linear_variance[i]
+    lost = clock[SETTLED] < 0
+    clock[GAP] = 0.0 if usable and missing < len(work.y) else min(clock[GAP] + 1, settling)
+    if lost or clock[GAP] == settling:
+        usable, clock[SETTLED] = False, 0.0
+    outcome = TRACKING if usable and clock[SETTLED] == settling else SEARCHING
+    forget = not usable
+    if usable:
         learning = len(z) if outcome == TRACKING else n
         tabulate(design.outputs, z, offset, work.u, learning, work.h)
         correct(design, work, z, P)
         tabulate(design.rates, z, offset, work.u, learning, work.f)
         discretise(work.f, design.period, design.balance, work.scratch, work.step)
         if not predict(design, work, z, P):
-            outcome, forget, clock[SETTLED] = LOST, True, 0.0
+            clock[SETTLED] = -1.0  # but this row's innovations still count: they show the cause
         elif outcome == SEARCHING:
             clock[SETTLED] += 1
             forget = clock[SETTLED] % n == 0
-    if forget:
-        for i in range(len(z) if outcome == LOST else n):
-            z[i] = design.start[i] if outcome == LOST else z[i]
-            for j in range(len(z)):
-                P[i, j] = P[j, i] = 0.0
-            P[i, i] = design.start_variance[i]
-    return outcome
+    for i in range(len(z) if lost else n if forget else 0):
+        z[i], variance = (design.start[i], 0.0) if lost else (z[i], P[i, i])
+        for j in range(len(z)):
+            P[i, j] = P[j, i] = 0.0
+        P[i, i] = max(variance, design.start_variance[i])
+    return LOST if lost else outcome
 
 
 @kernel
@@ -152,7 +166,7 @@ def correct(design: Filter, work: Workspace, z: Vector, P: Matrix) -> None:
     h, gains, size = work.h, work.gains, len(z)
     for k in range(len(h)):
         work.innovations[k] = math.nan
-        if math.isnan(work.y[k]):
+        if not math.isfinite(work.y[k] - h[k, 0]):
             continue
         for i in range(size):
             gains[k, i] = 0.0
@@ -174,6 +188,7 @@ def correct(design: Filter, work: Workspace, z: Vector, P: Matrix) -> None:
             gain = gains[k, i]
             for j in range(size):
                 P[i, j] -= gain * gains[k, j]
+            P[i, i] += design.doubt[i] * gain * gain
         for i in range(len(work.f) if abs(innovation) > design.gate else size):
             z[i] += gains[k, i] * innovation
             for later in range(k + 1, len(h)):

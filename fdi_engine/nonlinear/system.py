@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdi_engine.arrays import Matrix
+from fdi_engine.arrays import Matrix, Vector, floats
 from fdi_engine.errors import DesignError
 from fdi_engine.expressions import Expression, derivative, number, substitute
 from fdi_engine.expressions.declarations import Parameter
@@ -16,6 +16,8 @@ from fdi_engine.stage import Model
 
 # A tolerance is read as this many standard deviations.
 DEVIATIONS_IN_TOLERANCE = 2.0
+# The error of a linearisation lasts, so it shows long before it is as large as the noise.
+_CURVATURE_IN_NOISE = 0.05
 
 
 class StateEquation(NamedTuple):
@@ -79,6 +81,19 @@ class NonlinearSystem(Model):
         """Return a table's values, by default at the operating point."""
         values = {**self._nominal, **(point or self.operating_point)}
         return np.reshape(fold([e for row in table for e in row], values), (len(table), -1))
+
+    def linear_variances(self) -> Vector:
+        """Return for each state the variance at which curvature starts to show against noise."""
+        table = self.rate_table + self.output_table
+        noises = self.at(table)[:, 1 + len(self.estimated) + len(self.faults) :]
+        sensors = [0.0] * len(self.states) + [self.noise[name] for name in self.outputs]
+        allowed = _CURVATURE_IN_NOISE * np.hypot(np.linalg.norm(noises, axis=1), sensors)
+        curvatures = self.at(
+            [[derivative(row[1 + j], x) for j, x in enumerate(self.states)] for row in table]
+        )
+        variances = np.full(curvatures.shape, np.inf)
+        np.divide(2 * allowed[:, None], abs(curvatures), out=variances, where=abs(curvatures) > 0)
+        return floats(variances.min(axis=0))
 
     def _row(self, f: Expression, sensor: str | None, noises: list[float]) -> list[Expression]:
         known = {n: value for n, value in self._nominal.items() if n not in self.uncertain}

@@ -1,6 +1,8 @@
 format: 1
 description: A plate that hovers under four electromagnets, in closed loop at 10 kHz
 period: 0.0001
+# So strict that an alarm waits until a magnet can be told from the sensor beside it.
+false_alarm_rate: 1.0e-15
 
 # `max_age: 0` lets no old value stand in for a missing one, which would look like a fault.
 signals:
