@@ -21,13 +21,14 @@ from plant_simulators import (
 )
 
 PLANTS = ("dc-motor", "vehicle")
-FIRST_SEED = 10_000
+FIRST_SEED = 20_000
 HEALTHY_RUNS_PER_RUN = 10
 
 
-def thresholds(name: str) -> dict[str, float]:
+def thresholds(name: str) -> dict[str, dict[str, float]]:
     sections = fdi_engine.load(monitor_file(name)).model_dump(by_alias=True, exclude_unset=True)
-    del sections["detectors"]["norm"]["threshold"]
+    for detector in sections["detectors"].values():
+        del detector["threshold"]
     ranges = {
         key: (p.nominal - p.spread, p.nominal + p.spread)
         for key, p in load_plant(name).parameters.items()
@@ -37,7 +38,7 @@ def thresholds(name: str) -> dict[str, float]:
         for seed, corner in enumerate(4 * list(product(*ranges.values())))
     ]
     spec = fdi_engine.calibrate(fdi_engine.from_dict(sections), healthy, margin=1.1)
-    return spec.detectors["norm"].threshold
+    return {key: detector.threshold for key, detector in spec.detectors.items()}
 
 
 def cases(name: str) -> list[tuple[str, str | None]]:

@@ -34,4 +34,12 @@ detectors:
       without-yaw_rate: 0.002973
       without-lateral: 0.01918
       without-sideslip: 0.004329
-      without-steer: 0.0008705
+      without-steer: 0.0008782
+  # Only noise limits the kinematic member, without-steer, so an average finds smaller faults there.
+  mean:
+    kind: ewma
+    threshold:
+      without-yaw_rate: 1178
+      without-lateral: 1071
+      without-sideslip: 117.9
+      without-steer: 34.54

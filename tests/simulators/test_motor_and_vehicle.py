@@ -44,7 +44,8 @@ def test_loads_and_wind_raise_no_alarm_although_they_would_if_not_decoupled(plan
     assert not any(run.false_alarm for run in run_many(spec, plant, [], range(1000, 1020)))
 
     sections = spec.model_dump(by_alias=True, exclude_unset=True)
-    sections["detectors"]["norm"].pop("threshold")
+    for detector in sections["detectors"].values():
+        del detector["threshold"]
     exact = {"plant": plant, "faults": [], "seeds": [1], "mismatch": 0}
     assert not run_many(fdi_engine.from_dict(sections), **exact)[0].false_alarm
     sections["model"].pop("disturbances")
