@@ -31,7 +31,7 @@ def demo(
     from service.demo.show import demonstration
     from service.runtime.server import Process
 
-    process = Process("warning")
+    process = Process("warning", reloads=False)
     with demonstration(port=port, mqtt_port=mqtt_port) as running:
         end = time.monotonic() + (duration or math.inf)
         typer.echo(f"\n{directions(running)}\n")

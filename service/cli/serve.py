@@ -57,6 +57,7 @@ def serve(
     from service.runtime.server import Process, serving
 
     process = Process(settings.log_level)
+    log.info("starting; a method's first use compiles it, which can take a minute")
     with serving(settings) as server:
         service = server.service
         if not service.monitors():

@@ -22,6 +22,8 @@ EXHIBITS = (
     Exhibit("three-tank", "tanks-2", speed=10, head_start=300, seed=2),
     Exhibit("dc-motor", "motor-1", speed=0.1, head_start=1),
     Exhibit("vehicle", "car-1", speed=0.5, head_start=6),
+    Exhibit("winding", "winder-1", speed=2, head_start=30),
+    Exhibit("maglev", "bearing-1", speed=0.5, head_start=5),
 )
 _STEP = 0.1  # seconds between messages
 

@@ -2,6 +2,8 @@
 
 import json
 import logging
+import re
+import shutil
 import subprocess
 import sys
 import threading
@@ -22,6 +24,9 @@ _ACK_WAIT = 1
 REDELIVERY_PAUSE = 2.0  # seconds
 
 _LARGEST_MESSAGE = 64 << 20  # the most it allows; the service refuses sooner, and says why
+# After one failed write it refuses every message until it is restarted.
+_GIVEN_UP = re.compile("critical write error|no space left|will be disabled", re.IGNORECASE)
+_LEAST_ROOM = 1 << 20  # bytes that must be free for that restart
 _ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
@@ -75,7 +80,8 @@ class EmbeddedBroker:
             "logtime": False,
             "max_payload": _LARGEST_MESSAGE,
             "max_pending": 8 * _LARGEST_MESSAGE,
-            "jetstream": {"store_dir": str(self._directory)},
+            # By default it would keep to a share of the room that the disk had at its start.
+            "jetstream": {"store_dir": str(self._directory), "max_file_store": 1 << 50},
             "mqtt": {
                 "host": self._host,
                 "port": self.broker.port,
@@ -103,7 +109,10 @@ class EmbeddedBroker:
                 return
             if not self._stopping.is_set():
                 log.error("the embedded broker stopped (%s); starting it again", complaint)
-            if self._stopping.wait(1.0):
+            while not self._stopping.wait(1.0):
+                if shutil.disk_usage(self._directory).free >= _LEAST_ROOM:
+                    break
+            else:
                 return
 
     def _run(self, config: Path, listening: Future[None]) -> str:
@@ -123,11 +132,15 @@ class EmbeddedBroker:
             )
         complaint = "killed"
         with process:
+            assert process.stdin is not None
             assert process.stdout is not None
             for raw in process.stdout:
                 line = raw.decode(errors="replace").strip()
                 if "Server is ready" in line and not listening.done():
                     listening.set_result(None)
+                elif _GIVEN_UP.search(line):
+                    complaint = "it cannot write to its disk"
+                    process.stdin.close()
                 elif "[ERR]" in line and not self._stopping.is_set():
                     log.warning("embedded broker: %r", line.partition("[ERR] ")[2])
                 elif not any(level in line for level in ("[INF]", "[WRN]", "[ERR]")):

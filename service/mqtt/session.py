@@ -39,8 +39,8 @@ class Message(NamedTuple):
 class Session:
     """Subscribes, reconnects and publishes. Only `wake` may be called from another thread.
 
-    `pause` is the least time to stay away after a lost connection. `earlier` holds the filters that
-    this session had in other runs, if it had any: the broker keeps them until they are cancelled.
+    `pause` is how long the broker, which must be running, needs before the session may come back.
+    `earlier` holds the filters of its other runs, which the broker keeps until they are cancelled.
     """
 
     def __init__(
@@ -65,6 +65,7 @@ class Session:
         self._farewell = ""  # what to report if the connection ends
         self._retry_at = time.monotonic() + (pause if earlier else 0.0)
         self._retry_after = _FIRST_RETRY
+        self._dropped = self._closed = False
         self._messages: list[Message] = []
         self._in_flight: dict[int, object] = {}
         self._delivered: list[Any] = []
@@ -135,6 +136,7 @@ class Session:
 
     def close(self) -> None:
         self.suspend("stopped")
+        self._closed = True
         self._selector.close()
         self._woken.close()
         self._waker.close()
@@ -200,6 +202,12 @@ class Session:
         client.on_message = self._on_message
         client.on_publish = self._on_publish
         try:
+            if self._pause and self._dropped:
+                # The broker may have been down, so the pause counts from a sign of life.
+                socket.create_connection((self.broker.host, self.broker.port)).close()
+                time.sleep(self._pause)
+            if self._closed:
+                return
             client.reconnect()
             attempt.set_result(client)
         except Exception as failure:
@@ -207,14 +215,12 @@ class Session:
         self.wake()
 
     def _drop(self, reason: str, *, expected: bool = False) -> None:
-        delay = self._retry_after
         if self._client is not None:
             self._selector.unregister(self._link)
             self._link.close()
-            delay = max(delay, self._pause)
-        self._client = None
+        self._client, self._dropped = None, True
         self._in_flight.clear()
-        self._retry_at = time.monotonic() + delay
+        self._retry_at = time.monotonic() + self._retry_after
         self._retry_after = min(2 * self._retry_after, _LAST_RETRY)
         if reason != self.problem and not expected:
             log.warning("%s; trying again", reason)

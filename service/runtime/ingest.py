@@ -17,6 +17,7 @@ from service.store.database import Database
 log = logging.getLogger(__name__)
 
 _TICK = 1.0  # seconds
+_ABSENCE = 10.0  # seconds between rounds
 _CHECKPOINTS_AT_ONCE = 8
 _LAST_WORDS = 2.0  # seconds for the outbox to empty at a stop
 _REMINDER = 60.0  # seconds between notes on repeated messages
@@ -46,7 +47,7 @@ class Ingest:
     def __init__(self, ledger: Ledger, session: mqtt.Session, router: Router) -> None:
         self._ledger, self._session, self._router = ledger, session, router
         self._stopping = threading.Event()
-        self._listening_since = time.time()
+        self._listening_since = self._last_round = time.time()
         self._next_tick = self._next_reminder = 0.0
         self.crashed = False
         self.thread = threading.Thread(target=self._run, name="ingest", daemon=True)
@@ -75,8 +76,10 @@ class Ingest:
         """Deal with what has come, and say whether there is more to do at once."""
         ledger, session = self._ledger, self._session
         now = time.time()
-        if session.problem:
+        # A source is not to blame for silence while the service is away, or the machine asleep.
+        if session.problem or now - self._last_round > _ABSENCE:
             self._listening_since = now
+        self._last_round = now
         with ledger.lock:
             if delivered:
                 self._take(delivered, now)

@@ -63,9 +63,9 @@ def serving(settings: Settings, routers: Sequence[APIRouter] = ()) -> Iterator[S
 
 
 class Process:
-    """Sets up the log and the signals. Ctrl-C or SIGTERM stops; SIGHUP reloads the monitors."""
+    """Sets up the log and the signals. Ctrl-C or SIGTERM stops; SIGHUP `reloads` or stops."""
 
-    def __init__(self, log_level: str) -> None:
+    def __init__(self, log_level: str, *, reloads: bool = True) -> None:
         logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
         logging.getLogger("service").setLevel(log_level.upper())
         sys.setswitchinterval(_SWITCH_INTERVAL)
@@ -73,7 +73,7 @@ class Process:
         signal.signal(signal.SIGINT, self._stop)
         signal.signal(signal.SIGTERM, self._stop)
         if hasattr(signal, "SIGHUP"):
-            signal.signal(signal.SIGHUP, self._reload)
+            signal.signal(signal.SIGHUP, self._reload if reloads else self._stop)
 
     def lasts(self, service: LocalService) -> bool:
         """Wait a moment, and say whether to go on."""

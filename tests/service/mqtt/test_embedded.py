@@ -77,3 +77,13 @@ def test_dots_and_other_scripts_in_a_topic_come_through(embedded):
     with Listener(embedded.address, "fdi/+/+/samples") as listener:
         send(embedded.address, topic, 1)
         assert eventually(lambda: listener.messages)[0].topic == topic
+
+
+@on_linux
+def test_it_takes_messages_again_after_a_write_has_failed(embedded):
+    import resource
+
+    with Listener(embedded.address, "a", session="listener") as listener:
+        resource.prlimit(server_process(embedded), resource.RLIMIT_FSIZE, (50_000, 50_000))
+        send(embedded.address, "a", *("x" * 20_000 + str(number) for number in range(5)))
+        eventually(lambda: {text[-1] for text in listener.json()} == set("01234"))

@@ -66,6 +66,17 @@ def test_unacknowledged_messages_come_again_marked_and_before_newer_ones(broker,
     assert all(message.repeated for message in messages[:10])
 
 
+def test_the_order_is_kept_when_the_embedded_broker_comes_back_late(embedded):
+    with subscribed(embedded.address, pause=embedded.pause) as session:
+        send(embedded.address, "in/a", *range(10))
+        take(session, 10, acknowledge=False)
+        embedded.stop()
+        eventually(lambda: session.poll(0.05) or "cannot reach" in (session.problem or ""))
+        embedded.start()
+        send(embedded.address, "in/a", *range(10, 20))
+        assert numbers(take(session, 20)) == list(range(20))
+
+
 def test_an_acknowledgement_never_reaches_a_later_connection(mosquitto):
     with subscribed(mosquitto.address) as session:
         send(mosquitto.address, "in/a", 1)

@@ -61,6 +61,13 @@ def test_a_restart_goes_on_where_it_stopped(live):
     assert live.service.health().sessions_lost == 0
 
 
+def test_samples_come_at_any_quality_of_service(live):
+    with Listener(live.broker, "unused") as gateway:
+        for qos in (0, 1, 2):
+            gateway.publish(f"fdi/rig/{qos}/samples", json.dumps(messages()[0]), qos)
+        assert [live.wait_for_samples(f"rig/{qos}", 50)["samples"] for qos in (0, 1, 2)] == [50] * 3
+
+
 def test_a_retained_sample_is_ignored(serve, mosquitto):
     with Listener(mosquitto.address, "unused") as gateway:
         gateway.publish("fdi/rig/old/samples", json.dumps(messages()[0]), retain=True)

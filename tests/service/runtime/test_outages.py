@@ -1,9 +1,11 @@
 """The broker or the disk fails, and comes back."""
 
+import time
+
 import pytest
 
 from service.errors import UnavailableError
-from tests.service.brokers import Listener, eventually
+from tests.service.brokers import Listener, Mosquitto, eventually
 from tests.service.runtime.scenario import MONITORS, ROWS, alarms, messages, post, undisturbed
 
 
@@ -27,6 +29,30 @@ def test_alarms_raised_while_the_broker_is_down_are_published_when_it_is_back(se
         mosquitto.start()
         eventually(lambda: len(listener.json()) == changes and not live.service.health().outbox)
     assert {alarm["id"]: alarm for alarm in listener.json()} == alarms(live)
+
+
+def test_what_a_short_queue_at_the_broker_drops_is_counted_as_a_gap(serve, program, tmp_path):
+    with Mosquitto(program("mosquitto"), tmp_path / "short", "max_queued_messages 100") as short:
+        live = serve(MONITORS, broker=short.url)
+        live.stop()
+        live.send("rig/a", *messages(stop=150, batch=1))
+        live.start()
+        live.wait_for_samples("rig/a", 100)
+        live.send("rig/a", *messages(start=150, stop=160, batch=1))
+        stream = live.wait_for_samples("rig/a", 110)
+    assert (stream["gaps"], stream["missed_periods"]) == (1, 50)
+
+
+def test_silence_while_the_broker_is_down_is_not_blamed_on_a_stream(serve, mosquitto, monkeypatch):
+    monkeypatch.setattr("service.runtime.ingest._TICK", 0.02)
+    live = serve(MONITORS, broker=mosquitto.url, silence=0.2)
+    mosquitto.stop()
+    eventually(live.service.unready)
+    post(live, "rig/a", messages(stop=50))
+    time.sleep(0.5)
+    assert not alarms(live)
+    mosquitto.start()
+    assert [alarm["cause"] for alarm in eventually(lambda: alarms(live)).values()] == ["silence"]
 
 
 def test_statuses_are_given_again_to_a_broker_that_has_lost_them(serve, mosquitto):
