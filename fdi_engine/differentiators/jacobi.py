@@ -71,6 +71,8 @@ def jacobi_differentiator(
         )
     if delay is not None and degree == 0:
         raise DesignError("with degree 0 the delay follows from alpha and beta: use degree 1")
+    if delay is not None and not -window <= delay / period <= window:
+        raise DesignError(f"the delay must lie within the window's {window * period:g} s")
     if discretisation not in ("differences", "mid-point"):
         raise DesignError(f"discretisation is differences or mid-point, not {discretisation!r}")
     design = _by_differences if discretisation == "differences" else _by_sampling

@@ -7,6 +7,7 @@ import numpy as np
 from fdi_engine.arrays import Matrix, Segments, State, Vector
 from fdi_engine.differentiators.fir import FirBank
 from fdi_engine.expressions import Expression, compile_program, derivative, names_in, substitute
+from fdi_engine.expressions.calculus import check_effort
 from fdi_engine.expressions.graph import (
     Op,
     fold,
@@ -53,6 +54,8 @@ class Relations:
         self._inner = [node.operands[0] for node in nodes]
         self._taps = [taps_for(int(node.value), names_in(node)) for node in nodes]
         self._parameters = parameters
+        check_effort(expressions, len(nodes) + len(names_in(*expressions)))
+        self._by_filters = [self._slopes(stand_in) for stand_in in self._filtered]
         self._filters = FirBank(self._taps, range(len(nodes)), len(nodes))
         self._before = compile_program([substitute(e, parameters) for e in self._inner], signals)
         self._after = compile_program(
@@ -71,10 +74,11 @@ class Relations:
 
         It is None if that depends on a signal which `point` leaves out, or is not finite there.
         """
-        slopes = [[derivative(e, name) for e in self._outer]]
-        for stand_in, inner in zip(self._filtered, self._inner, strict=True):
-            slopes.append([derivative(e, stand_in) * derivative(inner, name) for e in self._outer])
-        flat = [substitute(slope, self._filtered) for row in slopes for slope in row]
+        slopes = [self._slopes(name)]
+        for by_filter, inner in zip(self._by_filters, self._inner, strict=True):
+            into_filter = derivative(inner, name)
+            slopes.append([slope * into_filter for slope in by_filter])
+        flat = [slope for row in slopes for slope in row]
         values = dict.fromkeys(names_in(*flat), np.nan) | {**self._parameters, **point}
         gains = np.reshape(fold(flat, values), (len(slopes), -1))
         if not np.isfinite(gains).all():
@@ -83,3 +87,6 @@ class Relations:
         for taps, gain in zip([np.ones(1), *self._taps], gains, strict=True):
             response[: len(taps)] += np.outer(taps, gain)
         return response
+
+    def _slopes(self, name: str) -> list[Expression]:
+        return [substitute(derivative(e, name), self._filtered) for e in self._outer]

@@ -1,7 +1,8 @@
 """Symbolic derivatives, by the chain rule over the graph."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
+from fdi_engine.errors import DesignError
 from fdi_engine.expressions.graph import (
     ONE,
     ZERO,
@@ -12,6 +13,8 @@ from fdi_engine.expressions.graph import (
     time_derivative,
     walk,
 )
+
+MAX_EFFORT = 300_000
 
 # The partial derivatives of y = op(a) or y = op(a, b), given y and the operands.
 _PARTIALS: dict[Op, Callable[..., tuple[Expression, ...]]] = {
@@ -39,6 +42,18 @@ _PARTIALS: dict[Op, Callable[..., tuple[Expression, ...]]] = {
     Op.ATAN2: lambda y, a, b: (b / (a * a + b * b), -a / (a * a + b * b)),
     Op.TANH: lambda y, a: (ONE - y * y,),
 }
+
+
+def check_effort(roots: Iterable[Expression], variables: int) -> None:
+    """Refuse at once to differentiate so much that it would take minutes."""
+    terms = 0
+    for root in roots:
+        terms += len(walk([root]))
+        if terms * variables > MAX_EFFORT:
+            raise DesignError(
+                f"too large: over {terms} terms, each to be differentiated by {variables} names,"
+                f" and the limit is {MAX_EFFORT} in all; split the plant into several monitors"
+            )
 
 
 def derivative(root: Expression, name: str) -> Expression:

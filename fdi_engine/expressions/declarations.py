@@ -3,11 +3,12 @@
 from collections.abc import Collection
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
 
 from fdi_engine.errors import DesignError, suggest
 from fdi_engine.expressions.graph import Expression, names_in, substitute
 from fdi_engine.expressions.parser import ExpressionError, parse
+from fdi_engine.samples import LARGEST
 from fdi_engine.spec.section import Name, Section, invalid
 from fdi_engine.stage import Fault
 
@@ -15,10 +16,19 @@ MAX_DECLARATIONS = 500
 _SIGNS = {"up": 1, "down": -1, "either": 0}
 
 
+def _moderate(value: float) -> float:
+    if abs(value) > LARGEST:
+        raise invalid(f"should be at most {LARGEST:g} in size, not {value:g}")
+    return value
+
+
+Moderate = Annotated[float, AfterValidator(_moderate)]
+
+
 class Parameter(Section):
     """A constant of the plant. A bare number is short for its `value`."""
 
-    value: float
+    value: Moderate
     unit: str = ""
     description: str = ""
     """What alarms call it, such as "Leak in tank 1"."""
@@ -31,7 +41,7 @@ class Parameter(Section):
     @classmethod
     def _check_tolerance(cls, tolerance: float | str | None) -> float | str | None:
         try:
-            valid = tolerance is None or 0 < float(str(tolerance).removesuffix("%")) < 1e60
+            valid = tolerance is None or 0 < float(str(tolerance).removesuffix("%")) < LARGEST
         except ValueError:
             valid = False
         if not valid:
@@ -69,7 +79,7 @@ class Declarations(Section):
     )
     definitions: dict[Name, str] = Field(default_factory=dict, max_length=MAX_DECLARATIONS)
     """Names for parts of equations. Each may use those above it."""
-    operating_point: dict[Name, float] = Field(default_factory=dict)
+    operating_point: dict[Name, Moderate] = Field(default_factory=dict)
     """Usual values of the variables, 0 if left out. Sizes and signatures are worked out there."""
 
 

@@ -6,10 +6,11 @@ from pydantic import BeforeValidator, Field
 
 from fdi_engine.errors import DesignError, suggest
 from fdi_engine.expressions import Expression, names_in, variable
-from fdi_engine.expressions.declarations import Declarations, Scope
+from fdi_engine.expressions.calculus import check_effort
+from fdi_engine.expressions.declarations import Declarations, Moderate, Scope
 from fdi_engine.nonlinear.system import NonlinearSystem, StateEquation
 from fdi_engine.spec.kinds import ModelSpec
-from fdi_engine.spec.section import Name, NonNegative, Positive, Section
+from fdi_engine.spec.section import Name, Positive, Section
 from fdi_engine.stage import Context
 
 MAX_STATES = 30
@@ -22,9 +23,9 @@ class StateSpec(Section):
 
     rate: str
     """Its time derivative, from states, inputs, parameters and definitions."""
-    noise: NonNegative = 0.0
+    noise: Annotated[Moderate, Field(ge=0)] = 0.0
     """Standard deviation of the error of `rate`, which is drawn anew for each sample."""
-    spread: Positive | None = None
+    spread: Annotated[Moderate, Field(gt=0)] | None = None
     """Standard deviation of its first value around the operating point. Wide by default."""
 
 
@@ -48,6 +49,10 @@ class Equations(ModelSpec, Declarations):
         spec = context.spec
         for name in self.states.keys() & spec.inputs:
             raise DesignError(f"{name!r} is already an input", below=("states", name))
+        if self.wander is not None and self.wander < spec.period:
+            raise DesignError(
+                f"is in seconds, at least the period of {spec.period:g}", below=("wander",)
+            )
         scope = Scope(self, [*self.states, *spec.inputs])
         outputs = self._outputs(context, scope)
         states = {}
@@ -57,7 +62,10 @@ class Equations(ModelSpec, Declarations):
             wide = max(abs(usual), 1.0, 1e3 * sensor_noise)
             rate = scope.read(state.rate, "states", name, "rate")
             states[name] = StateEquation(rate, state.noise, state.spread or wide)
-        used = names_in(*outputs.values(), *(state.rate for state in states.values()))
+        equations = [*outputs.values(), *(state.rate for state in states.values())]
+        varying = sum(bool(p.fault) + bool(p.tolerance) for p in self.parameters.values())
+        check_effort(equations, 2 * len(states) + len(spec.inputs) + varying)
+        used = names_in(*equations)
         for name, parameter in self.parameters.items():
             if (parameter.fault or parameter.tolerance) and name not in used:
                 raise DesignError("no equation uses it", below=("parameters", name))

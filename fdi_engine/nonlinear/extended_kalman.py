@@ -18,6 +18,7 @@ from fdi_engine.expressions.declarations import Parameter
 from fdi_engine.kernel import kernel
 from fdi_engine.nonlinear.linearisation import Table, compile_table, discretise, tabulate
 from fdi_engine.nonlinear.system import DEVIATIONS_IN_TOLERANCE, NonlinearSystem
+from fdi_engine.samples import LARGEST
 from fdi_engine.stage import Context
 
 # What became of a row: it was used, the states are being found afresh, or the estimate was lost.
@@ -84,6 +85,9 @@ def design_filter(system: NonlinearSystem, context: Context, gate: float = math.
     for name in system.outputs:
         if not system.noise[name]:
             raise DesignError(f"needs the noise of each sensor: give `signals.{name}.noise`")
+    for name, noise in system.noise.items():
+        if noise > LARGEST:
+            raise DesignError(f"`signals.{name}.noise` is above {LARGEST:g}")
     states, uncertain = system.states, system.uncertain.values()
     variables = [*system.estimated, *system.inputs]
     deviations = [p.margin / DEVIATIONS_IN_TOLERANCE for p in uncertain]

@@ -3,7 +3,7 @@
 import pytest
 
 import fdi_engine
-from tests.engine.nonlinear.pendulum import RELATIONS, TEXT
+from tests.engine.nonlinear.pendulum import RELATIONS, TEXT, spec
 
 WITH_RELATIONS = TEXT[: TEXT.index("model:")] + RELATIONS
 
@@ -24,6 +24,8 @@ def assert_refused(text, right, wrong, words):
         ("friction * speed", "friction / (speed - 1)", "not finite at the `operating_point`"),
         ("mgl * sin(angle)", "gravity", "before it is defined"),
         ("tolerance: 5%", "tolerance: lots", "such as `3%`"),
+        ("value: 0.25", "value: 1.0e+300", "1e+60"),
+        ("  states:", "  wander: 0.001\n  states:", "at least the period"),
         ("value: 0.25", "value: 0", "a percentage of 0"),
         ("    J:", "    speed: 1\n    J:", "already taken"),
         ("    J:", "    spare: {value: 1, fault: up}\n    J:", "no equation uses it"),
@@ -42,6 +44,7 @@ def test_a_mistake_in_the_model(right, wrong, words):
         ("der(angle, 2)", "der(der(angle))", "write der(x, 2)"),
         ("x - 0.5 * sin(angle)", "J", "reads no signal"),
         ("{window: 31}", "{window: 2}", "window of at least 3"),
+        ("{window: 31}", "{degree: 1, delay: 9}", "within the window"),
         ("J: 0.25", "J: {value: 0.25, tolerance: 1%}", "only a `model` can learn"),
         ("differentiator: {window: 31}", "compensate: none", "`kind: extrapolation`"),
         ("residual: steps", "residual: steps, faults: [sensor:y]", "did you mean 'sensor:x'"),
@@ -55,3 +58,10 @@ def test_a_mistake_in_the_residuals(right, wrong, words):
 def test_a_filter_needs_the_noise_of_each_sensor():
     with pytest.raises(fdi_engine.DesignError, match=r"signals\.angle\.noise"):
         fdi_engine.check(fdi_engine.loads(TEXT.replace(", noise: 0.002", "", 1)))
+
+
+def test_a_model_that_would_take_minutes_to_compile_is_refused():
+    states = {f"s{i}": "d399" for i in range(29)} | {"angle": "torque"}
+    chain = {"d0": "s0"} | {f"d{i}": f"sin(d{i - 1}) * s{i % 29}" for i in range(1, 400)}
+    with pytest.raises(fdi_engine.DesignError, match="split the plant"):
+        fdi_engine.check(spec(model={"kind": "equations", "states": states, "definitions": chain}))
