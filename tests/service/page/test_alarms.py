@@ -3,15 +3,19 @@ import time
 import pytest
 from playwright.sync_api import expect
 
+import fdi_engine
+from tests.engine import rig
 from tests.service.page.visit import NOON, biased, feed, recording
+
+RIG = fdi_engine.dumps(rig.spec())
 
 
 def test_an_alarm_is_read_shelved_acknowledged_and_downloaded(site, visit):
     samples = biased(900, NOON, stop=400)
-    feed(site, "rig/a", samples, slice(400))
-    (alarm,) = site.get("alarms")["items"]
+    feed(site, "rig/handled", samples, slice(400))
+    (alarm,) = site.get("alarms", stream="handled")["items"]
     path = f"alarms/{alarm['id']}"
-    tab = visit(site.url, path)
+    tab = visit(site, path)
     page = tab.page
     sentence = "Sensor x reads about 0.20 m high"
     expect(page.locator("h1")).to_have_text(f"{sentence} since 2023-11-15 17:30:20")
@@ -49,55 +53,58 @@ def test_an_alarm_is_read_shelved_acknowledged_and_downloaded(site, visit):
     page.set_viewport_size({"width": 340, "height": 700})
     assert tab.overflow() == 0
 
-    feed(site, "rig/a", samples, slice(400, None))
+    feed(site, "rig/handled", samples, slice(400, None))
     expect(page.locator("h1")).to_contain_text("from 2023-11-15 17:30:20 to 2023-11-15 17:3")
     expect(page.locator(".headline .badge")).to_have_text("Closed")
 
 
 def test_an_alarm_outlives_its_stream_and_its_monitor(site, visit):
-    feed(site, "rig/a", biased())
-    (alarm,) = site.get("alarms")["items"]
-    site.service.remove_stream("rig", "a", "ann")
-    site.service.remove_monitor("rig", "ann")
-    tab = visit(site.url, f"alarms/{alarm['id']}", excused="404")
+    site.service.put_monitor("gone", RIG, "ann")
+    feed(site, "gone/a", biased())
+    (alarm,) = site.get("alarms", monitor="gone")["items"]
+    site.service.remove_stream("gone", "a", "ann")
+    site.service.remove_monitor("gone", "ann")
+    tab = visit(site, f"alarms/{alarm['id']}", excused="404")
     fired = tab.region("Signature matrix").locator(".fired th")
     expect(fired).to_have_text(alarm["evidence"]["signature"])
     expect(tab.region("Charts")).to_contain_text("No charts. There is no stream")
-    tab.page.get_by_role("link", name="rig / a").click()
+    tab.page.get_by_role("link", name="gone / a").click()
     expect(tab.page.locator("h1")).to_contain_text("There is no stream")
 
 
 def test_charts_of_a_later_run_of_the_clock_are_not_passed_off_as_evidence(site, visit):
-    feed(site, "rig/a", biased())
-    (alarm,) = site.get("alarms")["items"]
-    feed(site, "rig/a", recording(seed=2))
-    tab = visit(site.url, f"alarms/{alarm['id']}")
+    feed(site, "rig/restarted", biased())
+    (alarm,) = site.get("alarms", stream="restarted")["items"]
+    feed(site, "rig/restarted", recording(seed=2))
+    tab = visit(site, f"alarms/{alarm['id']}")
     expect(tab.region("Charts")).to_contain_text("These charts do not show the alarm")
 
 
 def test_the_history_is_filtered_and_exported(site, visit):
-    feed(site, "rig/a", biased(900, stop=400))
-    feed(site, "rig/b", recording(first=100, fault="sensor:w", size=0.2, start=200))
-    tab = visit(site.url, "alarms")
+    site.service.put_monitor("many", RIG, "ann")
+    feed(site, "many/a", biased(900, stop=400))
+    feed(site, "many/b", recording(first=100, fault="sensor:w", size=0.2, start=200))
+    tab = visit(site, "alarms?monitor=many", width=1280)
     page = tab.page
     streams = page.locator("tbody .name")
-    expect(streams).to_have_text(["rig / b", "rig / a"])
+    expect(streams).to_have_text(["many / b", "many / a"])
     assert tab.barriers() == []
     page.get_by_label("From").fill("110")
-    expect(streams).to_have_text(["rig / b"])
+    expect(streams).to_have_text(["many / b"])
     page.get_by_label("State").select_option("Returned")
     expect(page.get_by_text("No alarm matches")).to_be_visible()
     page.get_by_label("From").fill("")
-    expect(streams).to_have_text(["rig / a"])
+    expect(streams).to_have_text(["many / a"])
     with page.expect_download() as download:
         tab.button("Download as CSV").click()
     _, row = download.value.path().read_text().splitlines()
-    assert ",rig,a," in row
+    assert ",many,a," in row
 
 
 def test_the_history_takes_times_in_the_readers_zone(site, visit):
-    feed(site, "rig/early", biased(first=NOON))
-    feed(site, "rig/late", biased(first=NOON + 3600))
-    page = visit(site.url, "alarms", width=340).page
+    site.service.put_monitor("dated", RIG, "ann")
+    feed(site, "dated/early", biased(first=NOON))
+    feed(site, "dated/late", biased(first=NOON + 3600))
+    page = visit(site, "alarms?monitor=dated", width=340).page
     page.get_by_label("To", exact=True).fill("2023-11-15T18:00")
-    expect(page.locator("tbody .name")).to_have_text(["rig / early"])
+    expect(page.locator("tbody .name")).to_have_text(["dated / early"])

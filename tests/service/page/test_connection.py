@@ -9,7 +9,7 @@ from tests.service.page.visit import biased, feed
 def test_the_read_token_shows_and_only_the_write_token_changes(serve, visit):
     site = serve({"rig": rig.spec()}, read_token="lesen-ä", write_token="schreiben")
     feed(site, "rig/a", biased())
-    tab = visit(site.url, excused="401|403")
+    tab = visit(site, charts=False, excused="401|403")
     page = tab.page
     dialog = page.get_by_role("dialog")
 
@@ -42,9 +42,10 @@ def test_the_read_token_shows_and_only_the_write_token_changes(serve, visit):
     expect(page.locator("main")).not_to_contain_text("Sensor")
 
 
-def test_a_lost_connection_is_shown_until_the_service_is_back(site, visit):
+def test_a_lost_connection_is_shown_until_the_service_is_back(serve, visit):
+    site = serve({"rig": rig.spec()})
     feed(site, "rig/a", biased())
-    page = visit(site.url, excused="net::ERR_").page
+    page = visit(site, excused="net::ERR_").page
     expect(page.locator("tbody tr")).to_have_count(1)
     site.stop()
     expect(page.locator("#notices")).to_contain_text("No connection to the service. What you see")
@@ -61,18 +62,28 @@ def test_the_verdict_does_not_wait_for_the_charts(site, visit, monkeypatch):
     monkeypatch.setattr(
         site.service, "history", lambda *place, **span: release.wait() and history(*place, **span)
     )
-    feed(site, "rig/a", samples, slice(200))
-    tab = visit(site.url, "streams/rig/a")
+    feed(site, "rig/slow", samples, slice(200))
+    tab = visit(site, "streams/rig/slow")
     try:
         expect(tab.page.locator(".verdict")).to_have_text("No fault")
-        feed(site, "rig/a", samples, slice(200, None))
+        feed(site, "rig/slow", samples, slice(200, None))
         expect(tab.page.locator(".verdict")).to_contain_text("Sensor x")
         expect(tab.region("Charts")).to_have_text("Loading the charts…")
     finally:
         release.set()
 
 
+def test_the_rest_reference_also_needs_no_other_host(site, visit):
+    page = visit(site).page
+    page.get_by_role("link", name="API").click()
+    expect(page.locator(".opblock-summary-path").first).to_contain_text("/api/v1/alarms")
+
+
 def test_a_problem_of_the_service_is_shown(site, visit):
-    (site.directory / "monitors/rig.yaml").write_text("format: 1\nperiode: 1\n")
+    notices, broken = visit(site).page.locator("#notices"), site.directory / "monitors/broken.yaml"
+    broken.write_text("format: 1\nperiode: 1\n")
     site.service.reload_monitors("ann")
-    expect(visit(site.url).page.locator("#notices")).to_contain_text("periode")
+    expect(notices).to_contain_text("periode")
+    broken.unlink()
+    site.service.reload_monitors("ann")
+    expect(notices).to_be_empty()

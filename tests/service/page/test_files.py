@@ -3,6 +3,12 @@ from importlib.resources import files
 import pytest
 
 
+@pytest.fixture
+def site(serve):
+    """With no need of a browser."""
+    return serve()
+
+
 def test_the_page_may_run_only_its_own_scripts_and_reach_only_its_service(site):
     policy = site.http.get("/").headers["content-security-policy"]
     sources = dict(directive.split(" ", 1) for directive in policy.split("; "))
@@ -17,6 +23,6 @@ def test_plotly_is_the_installed_one_and_is_sent_once(site):
     assert (again.status_code, again.content) == (304, b"")
 
 
-@pytest.mark.parametrize("name", ["nothing.js", "views", "%2e%2e/routes.py"])
-def test_only_the_files_of_the_page_are_served(site, name):
-    assert site.http.get(f"/page/{name}").status_code == 404
+def test_only_the_files_of_the_page_are_served(site):
+    for name in ("nothing.js", "views", "%2e%2e/routes.py"):
+        assert site.http.get(f"/page/{name}").status_code == 404

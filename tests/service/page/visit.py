@@ -16,29 +16,33 @@ expect.set_options(timeout=PATIENCE)
 
 
 class Visit:
-    """`excused` matches the failed requests, which Chromium logs, that a test means to cause."""
+    """`excused` matches the failed requests, which Chromium logs, that a test means to cause.
 
-    def __init__(self, page, url, width=1280, excused=None):
+    Charts are costly, so the window is small, and a test that has no use for them can hide them.
+    """
+
+    def __init__(self, page, url, width=720, charts=True, excused=None):
         self.page, self.url, self.troubles, self._excused = page, url, [], excused
+        self._charts = charts
         self._listeners = {
             "console": self._logged,
             "pageerror": lambda error: self.troubles.append(error.stack),
             "request": self._requested,
         }
-        page.set_viewport_size({"width": width, "height": 720})
+        page.set_viewport_size({"width": width, "height": 480})
         page.set_default_timeout(PATIENCE)
         for event, listener in self._listeners.items():
             page.on(event, listener)
 
     def open(self, route):
         self.page.goto(f"{self.url}/#/{route}")
+        if not self._charts:
+            self.page.add_style_tag(content=".plot { display: none }")
 
-    def close(self):
-        if self.page.url.startswith(self.url):
-            self.page.evaluate("localStorage.clear(), sessionStorage.clear()")
-        self.page.goto("about:blank")
-        while self._listeners:
-            self.page.remove_listener(*self._listeners.popitem())
+    def close(self, next_address):
+        self.page.goto(next_address)
+        for event, listener in self._listeners.items():
+            self.page.remove_listener(event, listener)
 
     def button(self, name):
         return self.page.get_by_role("button", name=name, exact=True)

@@ -72,6 +72,8 @@ export class Board {
   #section(title, charts) {
     const few = this.#few[title];
     const shown = few.of(charts, (chart) => Boolean(chart.suspected));
+    // Among many, a suspect would be off the screen. Among few, each chart keeps its place.
+    if (charts.length > few.most) shown.sort((a, b) => b.suspected - a.suspected || 0);
     return h(
       "div.charts",
       { key: title },

@@ -55,6 +55,7 @@ export class Plot {
   }
 
   async #draw() {
+    if (!this.#visible) return;
     const Plotly = await loadPlotly();
     // One chart to a task, so that keys and clicks get their turn in between.
     await new Promise((resolve) => setTimeout(resolve));

@@ -85,7 +85,7 @@ export class Few {
 
   of(things, importance) {
     this.count = things.length;
-    if (this.#all) return things;
+    if (this.#all) return [...things];
     const best = new Set(
       things.toSorted((a, b) => importance(b) - importance(a)).slice(0, this.most),
     );
