@@ -23,7 +23,7 @@ EXHIBITS = (
     Exhibit("dc-motor", "motor-1", speed=0.1, head_start=1),
     Exhibit("vehicle", "car-1", speed=0.5, head_start=6),
     Exhibit("winding", "winder-1", speed=2, head_start=30),
-    Exhibit("maglev", "bearing-1", speed=0.5, head_start=5),
+    Exhibit("maglev", "suspension-1", speed=0.5, head_start=5),
 )
 _STEP = 0.1  # seconds between messages
 
