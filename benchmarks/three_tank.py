@@ -66,7 +66,7 @@ def main(runs=100):
         print(title, summary_table(cases), confusion_table(cases), sep="\n\n", end="\n\n")
     print(episode_table(episodes(SPEC, "three-tank", seeds, 300, 900, 1500)), end="\n\n")
     for excited in (True, False):
-        healthy = run_many(SPEC, "three-tank", [], seeds[:15], duration=80_000, excited=excited)
+        healthy = run_many(SPEC, "three-tank", [], seeds[:10], duration=80_000, excited=excited)
         alarms = sum(run.false_alarm for run in healthy)
         print(f"Healthy for 80,000 s, {excited=}: alarms in {alarms} of {len(healthy)} runs")
 

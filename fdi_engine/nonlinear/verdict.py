@@ -25,6 +25,9 @@ NOTHING, REMEMBER, REVISE, RESTART, REVISE_AND_RESTART, RECOVER = range(6)
 _QUIET = 1 / 3  # of a threshold
 _POWER = 4.0  # thresholds that the diagnosed fault would have reached in the probe
 _SHORTEST_PROBE, _PROBE_FOR_NOISE = 10, 50  # rows
+# An onset is known only to a few samples, which costs a strong fault some of its likelihood. So
+# its rivals have to trail by more before they are ruled out.
+_STRONG, _ONSET_LENIENCY = 1000.0, 1.5
 # A jump of one output fits a sensor and a huge fault of the process alike. Name the sensor first.
 _SUDDEN_MISFIT = 0.6
 # A sensor can fail in other shapes than a step or a drift, so other evidence may still convict it.
@@ -102,7 +105,9 @@ def judge(
     if count < course[_COUNT]:  # a late onset leaves the start of the alarm unexplained
         excess, count = course[_ENERGY], course[_COUNT]
     weigh(likelihoods, excess, count, verdict[MISFIT])
+    leniency = 1 + min(likelihoods[leader] / _STRONG, _ONSET_LENIENCY)
     for f in range(len(likelihoods)):
+        verdict[MISFIT, f] /= leniency
         if hypotheses.sensors[f] >= 0:
             verdict[MISFIT, f] = min(verdict[MISFIT, f], _WORST_SENSOR_MISFIT)
         elif verdict[SINCE, f] <= 1:

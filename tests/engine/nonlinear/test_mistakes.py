@@ -47,8 +47,8 @@ def test_a_mistake_in_the_model(right, wrong, words):
         ("{window: 31}", "{degree: 1, delay: 9}", "within the window"),
         ("J: 0.25", "J: {value: 0.25, tolerance: 1%}", "only a `model` can learn"),
         ("differentiator: {window: 31}", "compensate: none", "`kind: extrapolation`"),
-        ("residual: steps", "residual: steps, faults: [sensor:y]", "did you mean 'sensor:x'"),
-        ("residual: steps", "residual: steps, directions: {'sensor:x': [1]}", "for each of"),
+        ("residual: steps", "faults: [sensor:y]\n    residual: steps", "did you mean 'sensor:x'"),
+        ("residual: steps", "directions: {sensor:x: [1]}\n    residual: steps", "for each of"),
     ],
 )
 def test_a_mistake_in_the_residuals(right, wrong, words):

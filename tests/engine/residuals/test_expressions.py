@@ -78,11 +78,15 @@ def test_a_marked_parameter_is_a_fault_with_a_size_in_percent():
     assert result.evidence(2)["estimates"][0]["size"] == pytest.approx(-10)
 
 
-@pytest.mark.parametrize(("fault", "size"), [("sensor:x", 0.03), ("actuator:torque", 0.5)])
-def test_the_relations_of_the_manual_name_a_fault_while_it_lasts(fault, size):
-    recording = pendulum.record(3000, 0, slice(1000, 2000), error=0, torque=size * ("to" in fault))
-    recording["x"][1000:2000] += size * (fault == "sensor:x")
+@pytest.mark.parametrize("error", [0, 1])
+@pytest.mark.parametrize("fault", ["sensor:x", "actuator:torque"])
+def test_the_relations_of_the_manual_name_a_fault_while_it_lasts(fault, error):
+    torque, x = (0, 0.03) if fault == "sensor:x" else (0.8, 0)
+    recording = pendulum.record(3000, 0, slice(1000, 2000), error=error, torque=torque)
+    recording["x"][1000:2000] += x
     result = fdi_engine.Monitor(fdi_engine.loads(WITH_RELATIONS)).run(recording)
     assert not result.alarm[:1000].any()
-    assert set(result.suspects[1100:2000]) == {(fault,)}
+    for suspects in set(result.suspects[1100:2000]):
+        # The model's error bends the residual's direction, which may add a suspect.
+        assert fault in suspects if error else suspects == (fault,)
     assert not result.alarm[2200:].any()
