@@ -164,7 +164,7 @@ def _from_file(file: Path) -> dict[str, Any]:
 
 
 def _from_environment(environment: Mapping[str, str]) -> dict[str, tuple[Any, str]]:
-    """Return each setting's value and variable. `FDI_KEY_FILE` names a file that holds it."""
+    """Return each setting's value and variable. `FDI_KEY` beats `FDI_KEY_FILE`, a file of it."""
     keys = {f"FDI_{key.upper()}": key for key in Settings.model_fields}
     found: dict[str, tuple[Any, str]] = {}
     for variable, text in environment.items():
@@ -175,6 +175,8 @@ def _from_environment(environment: Mapping[str, str]) -> dict[str, tuple[Any, st
             log.warning("%s is not a setting; %s", variable, suggest(variable, keys))
             continue
         if variable not in keys:
+            if environment.get(variable.removesuffix("_FILE")):
+                continue
             text = document.read_text(Path(text)).strip()
         annotation = Settings.model_fields[key].annotation
         value: Any = text

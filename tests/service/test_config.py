@@ -26,6 +26,13 @@ def test_a_path_in_the_file_starts_from_the_file(config):
     assert load_settings(None, {}, {"FDI_CONFIG": str(file)}).data == file.parent / "store"
 
 
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_variable_beats_its_file_in_whichever_order_they_come(tmp_path, order):
+    (tmp_path / "port").write_text("1\n")
+    both = [("FDI_PORT", "2"), ("FDI_PORT_FILE", str(tmp_path / "port"))]
+    assert load_settings(None, {}, dict(both[::order])).port == 2
+
+
 def test_a_secret_comes_from_a_file_and_a_list_from_commas(tmp_path):
     (tmp_path / "token").write_text("abc\n")
     environment = {"FDI_WRITE_TOKEN_FILE": str(tmp_path / "token"), "FDI_ALLOWED_HOSTS": "a, b"}
