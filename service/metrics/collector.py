@@ -67,6 +67,7 @@ class _Scrape(Collector):
         omitted = len(streams) - len(chosen)
         for stream in chosen:
             yield from _condition(stream)
+            yield from self._returns(stream)
             # A dead stream must not graph as its last value for ever.
             silent = any(a["cause"] == "silence" and a["active"] for a in stream["alarms"])
             if silent or stream["status"] in ("waiting", "unmonitored"):
@@ -81,10 +82,26 @@ class _Scrape(Collector):
                 omitted += room < 0
         yield Series("metric_streams_omitted", (), omitted)
 
+    def _returns(self, stream: Json) -> Iterator[Series]:
+        """An alarm too short for any scrape to see leaves this trace until it is acknowledged."""
+        latest = {a["cause"]: a for a in stream["alarms"] if a["state"] == "returned"}
+        for alarm in latest.values():
+            # The alarm's own times are on the sample clock, which may stand still or go back.
+            with contextlib.suppress(NotFoundError):
+                trail = self._service.audit(alarm["id"])
+                if times := [change["at"] for change in trail if change["event"] == "cleared"]:
+                    labels = _identity(stream, alarm)
+                    yield Series("alarm_returned_timestamp_seconds", labels, times[-1])
 
-def _urgency(stream: Json) -> tuple[bool, bool, bool]:
+
+def _identity(stream: Json, alarm: Json) -> tuple[str, ...]:
+    return stream["monitor"], stream["stream"], alarm["kind"], alarm["cause"], alarm["severity"]
+
+
+def _urgency(stream: Json) -> tuple[bool, ...]:
     kinds = {a["kind"] for a in stream["alarms"] if a["active"] and a["state"] not in _SET_ASIDE}
-    return "fault" not in kinds, not kinds, stream["status"] == "unmonitored"
+    returned = any(alarm["state"] == "returned" for alarm in stream["alarms"])
+    return "fault" not in kinds, not kinds, not returned, stream["status"] == "unmonitored"
 
 
 def _totals(monitors: list[str], streams: list[Json]) -> Counter[tuple[str, tuple[str, ...]]]:
@@ -122,8 +139,7 @@ def _condition(stream: Json) -> Iterator[Series]:
     # Labels are an alert's identity, so the suspects, which change, have a series apart.
     for alarm in active:
         if alarm["state"] not in _SET_ASIDE:
-            labels = *key, alarm["kind"], alarm["cause"], alarm["severity"]
-            yield Series("alarm_annunciated", labels, 1)
+            yield Series("alarm_annunciated", _identity(stream, alarm), 1)
     for rank, suspect in enumerate(stream["suspects"][:_MOST_SUSPECTS], 1):
         yield Series("suspect_rank", (*key, suspect), rank)
 

@@ -43,6 +43,10 @@ _LABELLED = {
         f"{_STREAM} kind cause severity",
         "1 for each active alarm that is neither shelved nor out of service.",
     ),
+    "alarm_returned_timestamp_seconds": (
+        f"{_STREAM} kind cause severity",
+        "When the latest alarm that nobody has acknowledged cleared.",
+    ),
     "suspect_rank": (f"{_STREAM} suspect", "The suspects of the active fault alarm; 1 is best."),
     "statistic_ratio": (f"{_STREAM} statistic", "A statistic divided by its threshold."),
     "parameter_estimate": (_READING, "The estimate of a parameter."),

@@ -6,7 +6,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from service.metrics import collector
 from service.runtime.facade import Health
-from tests.service.streams.bench import Bench, faulty, samples
+from tests.service.streams.bench import NOW, Bench, faulty, samples
 
 ODD_NAME = 'a"},x="\\'
 READING = {"quantity": "estimate", "name": "rls/R", "unit": "Ω", "value": 4.5}
@@ -27,6 +27,7 @@ def exposition(bench, most_streams=100):
     service = SimpleNamespace(
         health=lambda: Health(*range(13), {("rig", "fault"): len(bench.alarms)}, []),
         unready=list,
+        audit=lambda wanted: [audit for alarm, audit in bench.changes if alarm["id"] == wanted],
         monitors=lambda: [{"name": "rig"}, {"name": "unused"}],
         streams=lambda: (pipeline.describe(*key) for key in pipeline.names()),
         stream=lambda *key: pipeline.describe(*key, detail=True) | {"readings": [READING]},
@@ -66,6 +67,19 @@ def test_a_shelved_alarm_is_active_but_calls_nobody(bench):
     bench.act(bench.alarms[0], "shelve", seconds=60)
     assert series(bench, "alarm_annunciated") == {}
     assert series(bench, "alarm_active")["fault", "rig", "sick"] == 1
+
+
+def test_an_alarm_between_two_scrapes_leaves_its_time_until_it_is_acknowledged(bench):
+    name, labels = "alarm_returned_timestamp_seconds", ("fault", "fault", "rig", "high", "twitch")
+    twice = faulty(stop=250) + faulty(stop=250, first=60.0)
+    bench.send(twice[:600], stream="twitch", at=NOW + 1)
+    assert series(bench, name) == {labels: NOW + 1}
+    bench.send(twice[600:], stream="twitch", at=NOW + 2)
+    assert series(bench, name, most_streams=2) == {labels: NOW + 2}
+    assert labels not in series(bench, "alarm_annunciated")
+    for alarm in bench.alarms:
+        bench.act(alarm, "acknowledge")
+    assert series(bench, name) == {}
 
 
 def test_a_dead_stream_does_not_keep_its_last_values(bench):
