@@ -28,7 +28,7 @@ def estimator_errors(estimator, samples):
     trained, resting = error_after(simulate("armax", seed=1)), Simulation("armax", excited=False)
     rested = [error_after(resting.step(BLOCK)) for _ in range(samples // BLOCK)]
     faulty = simulate("armax", ["component:b1@0"], seed=2)
-    return trained, rested[-1], max(rested), error_after(faulty, ARMAX * [1, 1, 1.3, 1])
+    return trained, rested[-1], np.max(rested), error_after(faulty, ARMAX * [1, 1, 1.3, 1])
 
 
 def monitor_outcome(plant, samples):

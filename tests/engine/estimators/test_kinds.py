@@ -204,6 +204,22 @@ def test_the_output_error_has_the_colour_and_the_response_that_it_claims():
     np.testing.assert_allclose((errors[1] - errors[0])[-50:], response, atol=0.02)
 
 
+def test_the_recursive_kinds_need_no_recording():
+    spec = edited(
+        {"prefilter": [0.05]},
+        residuals={"live": {"kind": "recursive-estimate"}},
+        detectors={"symptoms": {"kind": "two-horizons", "forgetting": 0.98}},
+    )
+    monitor = fdi_engine.Monitor(spec)
+    healthy = monitor.run(heater(3000, seed=1))
+    assert not healthy.alarm.any()
+    a0 = healthy.readings[Reading("estimate", "live/temp/a0")]
+    assert a0[-1] == pytest.approx(0.05, rel=0.01)
+    for C, faulty in ((200, False), (300, True)):
+        monitor.run({"power": [np.nan], "temp": [np.nan]})  # the next recording starts elsewhere
+        assert monitor.run(heater(500, seed=2, C=C)).alarm.any() == faulty
+
+
 def test_two_horizons_learn_their_start_and_isolate_by_signature():
     data = shipped("winding").model_dump(exclude_unset=True)
     for relation in data["model"]["relations"].values():
