@@ -133,6 +133,8 @@ class Statistic:
     effect: Effect = "alarm"
     message: str = ""
     """For a warning, the sentence that the user reads."""
+    symptom: str = ""
+    """What its firing says of the fault that it is meant for, such as `is frozen`."""
 
 
 class Diagnosis(NamedTuple):

@@ -65,7 +65,11 @@ class HypothesisDetector(Detector):
         self.predicts = tuple(system.outputs)
         self.suspects = tuple((name,) for name in faults)
         self.estimated = tuple(faults.values())
-        self.readings = tuple(Reading("estimate", n, p.unit) for n, p in system.uncertain.items())
+        self.readings = tuple(
+            Reading(quantity, name, parameter.unit)
+            for quantity in ("estimate", "uncertainty")
+            for name, parameter in system.uncertain.items()
+        )
 
     def initial_state(self) -> State:
         return initial_memory(self._filter, self._hypotheses, self._options.onsets)
@@ -88,7 +92,8 @@ class HypothesisDetector(Detector):
         diagnosis = Diagnosis(alarmed, verdicts[MISFIT], sizes, ages)
         if not self.readings:
             return Evidence(statistics, diagnosis, expected=expected)
-        creep = (abs(parameters - self._nominal) / self._margins).max(axis=1, keepdims=True)
+        estimates = parameters[:, : len(self._nominal)]
+        creep = (abs(estimates - self._nominal) / self._margins).max(axis=1, keepdims=True)
         statistics = np.concatenate([statistics, creep], axis=1)
         return Evidence(statistics, diagnosis, parameters, expected)
 

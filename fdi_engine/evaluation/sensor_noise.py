@@ -55,8 +55,9 @@ class SensorNoise(Detector):
         statistics = []
         for name in names:
             repeats = options.frozen_after + (spec.signals[name].max_age or 0.0) / spec.period
-            statistics.append(Statistic(f"{name}-frozen", repeats, (), [f"sensor:{name}"]))
-            statistics.append(Statistic(f"{name}-noisy", evidence, (), [f"sensor:{name}"]))
+            fault = [f"sensor:{name}"]
+            statistics.append(Statistic(f"{name}-frozen", repeats, (), fault, symptom="is frozen"))
+            statistics.append(Statistic(f"{name}-noisy", evidence, (), fault, symptom="is noisy"))
         self.statistics = tuple(statistics)
         self.suspects = tuple((f"sensor:{name}",) for name in names)
 

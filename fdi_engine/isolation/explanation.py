@@ -28,7 +28,7 @@ def explain(
         for k, value, on in rows
     ]
     return {
-        "summary": _summary(assembly, ranking, suspects, found),
+        "summary": _summary(assembly, ranking, suspects, found, _symptoms(assembly, fired)),
         "statistics": table,
         "signature": [row["name"] for row in table if row["fired"]],
         "estimates": list(found.values()),
@@ -62,11 +62,18 @@ def _estimates(
     return found
 
 
+def _symptoms(assembly: Assembly, fired: Flags) -> dict[str, str]:
+    """Return what the fired statistics say of each fault. The first in the file has the word."""
+    telling = [k for k, on in zip(assembly.statistics, fired, strict=True) if on and k.symptom]
+    return {fault: k.symptom for k in reversed(telling) for fault in k.sees or k.may_see}
+
+
 def _summary(
     assembly: Assembly,
     ranking: Ranking,
     suspects: tuple[str, ...],
     estimates: dict[str, dict[str, Any]],
+    symptoms: dict[str, str],
 ) -> str:
     if not suspects:
         return "No fault"
@@ -74,19 +81,19 @@ def _summary(
         return "The plant does not behave as it did when healthy, and no known fault explains it"
     first, *others = suspects
     sentence = " and ".join(
-        _clause(assembly.faults[name], estimates.get(name)) for name in ranking.faults_of[first]
+        _clause(assembly.faults[name], estimates.get(name), symptoms.get(name))
+        for name in ranking.faults_of[first]
     )
     if len(others) > _MOST_ALTERNATIVES:
         others[_MOST_ALTERNATIVES:] = [f"{len(others) - _MOST_ALTERNATIVES} more"]
     return sentence + (f" (or else: {', '.join(others)})" if others else "")
 
 
-def _clause(fault: Fault, estimate: dict[str, Any] | None) -> str:
+def _clause(fault: Fault, estimate: dict[str, Any] | None, symptom: str | None) -> str:
     kind, _, name = fault.name.partition(":")
-    subject = fault.description or ("" if kind == "component" else kind.capitalize())
-    if name.casefold() not in subject.casefold().split():
-        subject = f"{subject} ({name})" if subject and kind == "component" else f"{subject} {name}"
-    subject = subject.strip()
+    subject = _subject(kind, name, fault.description.strip())
+    if symptom:
+        return f"{subject} {symptom}"
     if estimate is None:
         return f"{subject} is suspected" if kind == "component" else f"{subject} is faulty"
     size, unit = estimate["size"], estimate["unit"]
@@ -98,6 +105,17 @@ def _clause(fault: Fault, estimate: dict[str, Any] | None) -> str:
     if fault.sign and (fault.description or unit != "%"):
         return f"{subject}: about {amount}"
     return f"{subject} is {'up' if size > 0 else 'down'} {amount}"
+
+
+def _subject(kind: str, name: str, description: str) -> str:
+    """Return `Sensor h1`, `Level sensor h1`, `Pump 1 (q1)`, or a description that has the name."""
+    if not description:
+        return name if kind == "component" else f"{kind.capitalize()} {name}"
+    if f" {name.casefold()} " in f" {description.casefold()} ":
+        return description
+    if description.casefold().split()[-1] == kind:
+        return f"{description} {name}"
+    return f"{description} ({name})"
 
 
 def _rounded(size: float) -> str:

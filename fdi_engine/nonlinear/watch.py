@@ -70,7 +70,7 @@ class Report(NamedTuple):
     """What `watch` fills in for each row."""
 
     likelihoods: Matrix
-    parameters: Matrix  # of the healthy plant
+    parameters: Matrix  # of the healthy plant: their estimates, then their standard deviations
     expected: Matrix
     alarmed: Flags
     verdicts: Array  # only where `alarmed`
@@ -107,7 +107,7 @@ def watch(
     report: Report,
 ) -> None:
     """Step the streams. `found`, of shape (2, 2, faults), is work space for `rate`."""
-    n = len(work.f)
+    n, registers, cells = len(work.f), design.outputs.registers, design.outputs.cells
     for segment in range(len(segments)):
         stream = segments[segment, 0]
         z, P, clocks = memory.estimates[stream], memory.covariances[stream], memory.clocks[stream]
@@ -138,7 +138,12 @@ def watch(
             _aim(course[LEADER], verdict, found[MAIN], main_bank, offsets)
             if tracking:
                 tally(hypotheses.sensors, work.innovations, verdict, course)
-            _report(tracking, work.y, work.h, found, verdict, course[LEADER] >= 0, z, row, report)
+            _report(tracking, work.y, found, verdict, course[LEADER] >= 0, z, P, row, report)
+            # The filter drifts onto a faulty sensor's reading. The point around which it is
+            # linearised does not, and the outputs there are still in the program's registers.
+            for k in range(len(work.y)):
+                value = work.h[k, 0] if sensor < 0 else registers[cells[k, 0], 0]
+                report.expected[row, k] = value if tracking else math.nan
 
 
 @kernel
@@ -200,24 +205,25 @@ def _aim(leader: float, verdict: Matrix, found: Matrix, bank: Matrix, offsets: M
 def _report(
     tracking: bool,
     y: Vector,
-    h: Matrix,
     found: Array,
     verdict: Matrix,
     alarm: bool,
     z: Matrix,
+    P: Array,
     row: int,
     report: Report,
 ) -> None:
-    likelihoods, parameters, expected, alarmed, verdicts = report
+    likelihoods, parameters, _, alarmed, verdicts = report
     available = False
     for k in range(len(y)):
         available |= tracking and not math.isnan(y[k])
-        expected[row, k] = h[k, 0] if tracking else math.nan
     for f in range(likelihoods.shape[1]):
         likelihood = verdict[LIKELIHOOD, f] if alarm else found[MAIN, 0, f]
         likelihoods[row, f] = likelihood if available else math.nan
-    for i in range(-parameters.shape[1], 0):
-        parameters[row, i] = z[REFERENCE, i]
+    uncertain = parameters.shape[1] // 2
+    for i in range(-uncertain, 0):
+        parameters[row, i - uncertain] = z[REFERENCE, i]
+        parameters[row, i] = math.sqrt(P[REFERENCE, i, i])
     alarmed[row] = alarm
     for f in range(verdict.shape[1] if alarm else 0):
         for i in range(len(verdicts)):

@@ -30,6 +30,7 @@ def test_a_frozen_sensor_is_named_until_it_moves():
     result = fdi_engine.Monitor(spec()).run(recording)
     assert result.changes.tolist() == [1021, 2009]
     assert result.suspects[1500] == ("sensor:b",)
+    assert result.evidence(1500)["summary"] == "Sensor b is frozen"
 
 
 def test_a_value_that_is_held_for_its_max_age_is_not_frozen():
@@ -43,6 +44,7 @@ def test_a_noisy_sensor_is_named_until_it_calms():
     recording["a"][1000:2000] += 3 * np.random.default_rng(1).standard_normal(1000)
     result = fdi_engine.Monitor(spec()).run(recording)
     assert set(result.suspects[1060:2000]) == {("sensor:a",)}
+    assert result.evidence(1500)["summary"] == "Sensor a is noisy"
     assert not result.alarm[2200:].any()
 
 

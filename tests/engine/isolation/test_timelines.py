@@ -44,13 +44,22 @@ def test_a_warning_raises_no_alarm():
     ]
 
 
-def test_the_evidence_is_a_sentence_in_the_users_words():
+@pytest.mark.parametrize(
+    ("description", "subject"),
+    [
+        ("Level sensor", "Level sensor x"),
+        ("Gauge 1", "Gauge 1 (x)"),
+        ("X gauge", "X gauge"),
+        (" ", "Sensor x"),
+    ],
+)
+def test_the_evidence_is_a_sentence_in_the_users_words(description, subject):
     signals = rig.MONITOR["signals"] | {
-        "x": {"role": "output", "noise": 0.01, "unit": "cm", "description": "Level sensor"}
+        "x": {"role": "output", "noise": 0.01, "unit": "cm", "description": description}
     }
     recording = rig.record(600, seed=1, fault="sensor:x", size=2.1, start=300)
     evidence = fdi_engine.Monitor(rig.spec(signals=signals)).run(recording).evidence(-1)
-    assert evidence["summary"] == "Level sensor x reads about 2.1 cm high"
+    assert evidence["summary"] == f"{subject} reads about 2.1 cm high"
     assert evidence["signature"] == ["glr"]
 
 

@@ -46,14 +46,25 @@ def test_a_fault_is_named_with_size_and_onset_held_and_cleared(diagnose, fault, 
 
 def test_a_fault_leaves_the_learnt_parameters_as_they_were(diagnose):
     with_fault, without = (diagnose(faulty(friction=share)).readings for share in (1, 0))
-    for reading, values in with_fault.items():
-        assert values[-1] == pytest.approx(without[reading][-1], rel=0.02)
+    for reading in list(with_fault)[:3]:
+        assert with_fault[reading][-1] == pytest.approx(without[reading][-1], rel=0.02)
 
 
 def test_the_parameters_of_the_healthy_plant_are_learnt(diagnose):
     readings = diagnose(pendulum.record(3000, seed=5)).readings
     true = [0.25, 4.9, 0.1] * (1 + np.random.default_rng(5).uniform(-1, 1, 3) * [0.05, 0.05, 0.2])
-    np.testing.assert_allclose([values[-1] for values in readings.values()], true, rtol=0.01)
+    assert [reading.quantity for reading in readings] == 3 * ["estimate"] + 3 * ["uncertainty"]
+    estimates, deviations = np.split(np.column_stack(list(readings.values())), 2, axis=1)
+    np.testing.assert_allclose(estimates[-1], true, rtol=0.01)
+    np.testing.assert_allclose(deviations[0], [0.25 * 0.025, 4.9 * 0.025, 0.1 * 0.1], rtol=1e-3)
+    assert (deviations[-1] < deviations[0] / 10).all()
+    assert (abs(estimates[-1] - true) < 4 * deviations[-1]).all()
+
+
+def test_the_expected_signal_does_not_follow_a_biased_sensor(diagnose):
+    expected, healthy = diagnose(faulty(angle=0.02)).expected, faulty()
+    for name in ("angle", "x"):
+        assert abs(np.mean((expected[name] - healthy[name])[START + 100 : END])) < 0.001
 
 
 def test_a_parameter_far_out_of_its_tolerance_is_a_warning():
