@@ -1,5 +1,6 @@
 """The mean or the spread of each channel over a window, with outliers cut down to size."""
 
+from collections.abc import Mapping
 from typing import Literal
 
 import numpy as np
@@ -11,14 +12,15 @@ from fdi_engine.spec.section import Name, Positive, Window
 from fdi_engine.stage import Block, Context, Detector, Evidence, Statistic
 
 POOLED = "(all)"
+_SETTLED = 300  # rows
 
 
 class ClippedWindowSpec(DetectorSpec):
     """A test for residuals with heavy tails. Its thresholds must be given or learned."""
 
     residual: Name | None = None
-    measure: Literal["mean", "rms"] = "mean"
-    """`rms` also gives one statistic over all channels, for a change that is spread thinly."""
+    measure: Literal["mean", "spread"] = "mean"
+    """`spread` is the standard deviation, of each channel and of all together."""
     window: Window = 20
     clip: Positive | None = None
     """Each value counts as at most this large; by default, as three times its threshold."""
@@ -33,16 +35,18 @@ class ClippedWindow(Detector):
         self._residual, residual = context.residual(spec.residual)
         self._channels = len(residual.channels)
         names = list(residual.channels)
-        if spec.measure == "rms" and len(names) > 1:
+        if spec.measure == "spread" and len(names) > 1:
             names.append(POOLED)
-        self.statistics = tuple(
-            Statistic(name, np.nan, (), tuple(context.faults)) for name in names
-        )
+        # A controller can carry a fault to any channel, so none is taken to be blind to it.
+        felt = tuple(fault for fault, moved in residual.sensitivity.items() if moved.any())
+        self.statistics = tuple(Statistic(name, np.nan, (), felt) for name in names)
+        responses = residual.step_responses(_SETTLED) if spec.measure == "mean" else {}
+        self._settled = {fault: np.abs(response[-1]) for fault, response in responses.items()}
 
     def initial_state(self) -> State:
         return {
             "window": np.zeros((self._channels, self._spec.window)),
-            "sums": np.zeros((self._channels, 2)),  # the window's sum; the place in it
+            "sums": np.zeros((self._channels, 3)),  # of values; of squares; the next slot
         }
 
     def run(self, block: Block, state: State, thresholds: Vector) -> Evidence:
@@ -50,16 +54,20 @@ class ClippedWindow(Detector):
         clips = np.full(self._channels, spec.clip) if spec.clip else 3 * thresholds
         statistics = np.empty((len(values), len(self.statistics)))
         _slide(
-            clips, spec.measure == "rms", block.segments, values,
+            clips, spec.measure == "spread", block.segments, values,
             state["window"], state["sums"], statistics,
         )  # fmt: skip
         return Evidence(statistics)
+
+    def smallest_detectable(self, thresholds: Vector) -> Mapping[str, float]:
+        shares = {fault: (moved / thresholds).max() for fault, moved in self._settled.items()}
+        return {fault: float(1 / share) for fault, share in shares.items() if share}
 
 
 @kernel
 def _slide(
     clips: Vector,
-    squared: bool,
+    spread: bool,
     segments: Segments,
     values: Matrix,
     windows: Array,
@@ -75,18 +83,23 @@ def _slide(
                     statistics[row, c] = np.nan
                     continue
                 value = min(max(values[row, c], -clips[c]), clips[c])
-                value *= value if squared else 1.0
-                slot = int(sums[stream, c, 1])
-                total = sums[stream, c, 0] + value - windows[stream, c, slot]
-                windows[stream, c, slot] = value
+                slot = int(sums[stream, c, 2])
+                oldest, windows[stream, c, slot] = windows[stream, c, slot], value
+                total = sums[stream, c, 0] + value - oldest
+                squares = sums[stream, c, 1] + value**2 - oldest**2
                 if slot == length - 1:  # sum afresh, so that rounding errors cannot pile up
-                    total, slot = 0.0, -1
+                    total, squares, slot = 0.0, 0.0, -1
                     for i in range(length):
                         total += windows[stream, c, i]
-                sums[stream, c, 0], sums[stream, c, 1] = total, slot + 1
-                mean = abs(total) / length
-                statistics[row, c] = np.sqrt(mean) if squared else mean
-                pooled += mean
+                        squares += windows[stream, c, i] ** 2
+                sums[stream, c, 0], sums[stream, c, 1], sums[stream, c, 2] = (
+                    total,
+                    squares,
+                    slot + 1,
+                )
+                variance = max(squares / length - (total / length) ** 2, 0.0)
+                statistics[row, c] = np.sqrt(variance) if spread else abs(total) / length
+                pooled += variance
                 present += 1
             if statistics.shape[1] > channels:
                 # A missing channel counts as ordinary, so that the rest do not weigh more.

@@ -2,14 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from fdi_engine.arrays import Flags, Matrix, Vector
+from fdi_engine.arrays import Matrix, Vector
 from fdi_engine.errors import DataError
+from fdi_engine.learning.series import rounded
 from fdi_engine.models.arx import Seen
 
-FEWEST_ROWS = 100
+_FEWEST_ROWS = 100
+_ADVICE = "record 1,000 or more, over many times the plant's slowest response"
 
 
 @dataclass(frozen=True)
@@ -19,49 +22,53 @@ class Survey:
     """The inputs are the first columns."""
     tables: list[Matrix]
     """The recordings, with NaN in place of gross spikes."""
+    left_out: dict[str, int]
+    """The signals with too few values to learn from, and how many they have."""
     seen: list[Seen]
     spread: Vector
-    """Standard deviations; 0 for a signal that is constant or has too few values."""
+    """Standard deviations; 0 for a constant."""
     counts: list[int]
+    """Of each signal's values."""
+    stills: list[int]
+    """The most rows for which each signal kept one value."""
+    moves: list[int]
+    """How often each signal changed."""
 
     @property
     def rows(self) -> int:
         return sum(map(len, self.tables))
 
     @property
+    def complete_rows(self) -> int:
+        """The rows that the fullest output has."""
+        return max(self.counts[self.inputs :])
+
+    @cached_property
     def outputs(self) -> list[int]:
         """The columns of the outputs that can have an equation."""
         return [i for i in range(self.inputs, len(self.names)) if self.spread[i]]
 
 
 def survey(tables: Sequence[Matrix], names: list[str], inputs: int) -> Survey:
-    tables = [np.column_stack([_despiked(x) for x in table.T]) for table in tables if len(table)]
-    pooled = np.concatenate([np.empty((0, len(names))), *tables])
-    columns = [column[~np.isnan(column)] for column in pooled.T]
-    counts = [len(column) for column in columns]
-    if (most := max(counts[inputs:])) < FEWEST_ROWS:
+    counts = sum(((~np.isnan(table)).sum(axis=0) for table in tables), np.zeros(len(names), int))
+    if (most := counts[inputs:].max()) < _FEWEST_ROWS:
         raise DataError(
-            f"too little data: {most} rows with values, and at least {FEWEST_ROWS} are needed; "
-            "record 1,000 or more, over several times the plant's slowest response"
+            f"too little data: {most} rows with values, and at least {_FEWEST_ROWS} are needed; "
+            + _ADVICE
         )
-    enough = max(FEWEST_ROWS, most // 20)
-    spread = np.array([x.std() if len(x) >= enough and np.ptp(x) else 0.0 for x in columns])
+    enough = counts >= max(_FEWEST_ROWS / 2, most / 20)
+    left_out = {names[i]: int(counts[i]) for i in np.flatnonzero(~enough)}
+    names, inputs = [name for name in names if name not in left_out], int(enough[:inputs].sum())
+    tables = [np.column_stack([_despiked(x) for x in t.T[enough]]) for t in tables if len(t)]
+    columns = [column[~np.isnan(column)] for column in np.concatenate(tables).T]
+    seen = [_seen(column) for column in columns]
+    spread = np.array([x.std() * (s.high > s.low) for x, s in zip(columns, seen, strict=True)])
     if not spread[inputs:].any():
         raise DataError("every output is constant in this recording, so there is nothing to learn")
-    return Survey(names, inputs, tables, [_seen(x) for x in columns], spread, counts)
-
-
-def filled(table: Matrix) -> tuple[Matrix, Flags]:
-    """Return the table with its gaps bridged by straight lines, and where it had values."""
-    known = ~np.isnan(table)
-    bridged, rows = np.nan_to_num(table), np.arange(len(table))
-    for i in np.flatnonzero(known.any(axis=0) & ~known.all(axis=0)):
-        bridged[:, i] = np.interp(rows, rows[known[:, i]], table[known[:, i], i])
-    return bridged, known
-
-
-def rounded(value: float, digits: int = 3) -> float:
-    return float(f"{value:.{digits}g}")
+    runs = [np.diff(np.flatnonzero(np.diff(x, prepend=np.nan, append=np.nan))) for x in columns]
+    stills, moves = [int(run.max()) for run in runs], [len(run) - 1 for run in runs]
+    counts_kept = [len(column) for column in columns]
+    return Survey(names, inputs, tables, left_out, seen, spread, counts_kept, stills, moves)
 
 
 def _despiked(column: Vector) -> Vector:
@@ -73,7 +80,7 @@ def _despiked(column: Vector) -> Vector:
     low, high = np.quantile(values, [0.02, 0.98])
     reach = high - low
     suspects = np.flatnonzero((values < low - reach) | (values > high + reach))
-    around = values[np.clip(suspects[:, None] + np.arange(-2, 3), 0, len(values) - 1)]
+    around = np.pad(values, 2, "reflect")[suspects[:, None] + np.arange(5)]
     spikes = suspects[np.abs(values[suspects] - np.median(around, axis=1)) > reach]
     cleaned = column.copy()
     cleaned[rows[spikes] if reach else []] = np.nan
@@ -82,9 +89,15 @@ def _despiked(column: Vector) -> Vector:
 
 def _seen(values: Vector) -> Seen:
     levels = np.unique(values)
-    if len(levels) < 2:
-        level = float(levels.sum())
+    width = float(levels[-1] - levels[0])
+    if width <= max(1e-12 * abs(levels[0]), 1e-60):  # no more than the error of arithmetic
+        level = float(levels[0])
         return Seen(mean=level, low=level, high=level)
-    decimals = 4 - int(np.floor(np.log10(levels[-1] - levels[0])))
-    mean, low, high = (round(float(x), decimals) for x in (values.mean(), levels[0], levels[-1]))
+    decimals = 4 - int(np.floor(np.log10(width)))
+    low, high = round(float(levels[0]), decimals), round(float(levels[-1]), decimals)
+    mean = min(max(round(float(values.mean()), decimals), low), high)
+    # A few levels show a resolution only if the signal has moved between them many times.
+    step, moves = float(np.diff(levels).min()), np.count_nonzero(np.diff(values))
+    if step > width / 5000 and moves > max(10, len(levels)):
+        return Seen(mean=mean, low=low, high=high, resolution=rounded(step))
     return Seen(mean=mean, low=low, high=high)

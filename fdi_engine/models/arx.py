@@ -13,7 +13,7 @@ from fdi_engine.stage import Context, Model
 
 LONGEST_LAG = 1000
 # The range seen is a sample, so a signal may pass it by this share of its width.
-_RANGE_MARGIN = 0.1
+RANGE_MARGIN = 0.25
 
 
 def _span(lags: str) -> tuple[int, int]:
@@ -121,21 +121,21 @@ class Arx(Model):
         self.outputs = context.columns(spec.equations)
         self.inputs = context.columns(context.spec.inputs)
         seen = [spec.seen[name] for name in self.signals]
-        self.mean, self.low, self.high, self.resolution = (
+        self.mean, self.low, self.high, resolution = (
             np.array([getattr(signal, key) for signal in seen]) for key in Seen.model_fields
         )
+        # A constant has no range to measure a change by, so a share of its value stands in.
+        fallback = np.maximum(1e-2 * np.abs(self.mean), 1e-9)
+        self.width: Vector = np.where(self.high > self.low, self.high - self.low, fallback)
+        self.coarse: Vector = 10 ** np.ceil(np.log10(np.maximum(2 * resolution, self.width / 1000)))
+        """The finest decimal step that would lose something of each signal."""
         self.terms = _flatten(spec, {name: column for column, name in enumerate(self.signals)})
         self.memory = int(self.terms.places[:, [2, 4]].max(initial=0))
-
-    def width(self) -> Vector:
-        """Return the width of each signal's range; for a constant, a small share of its value."""
-        spread: Vector = self.high - self.low
-        return np.where(spread > 0, spread, np.maximum(1e-2 * np.abs(self.mean), 1e-9))
 
     def excursions(self, values: Matrix) -> Matrix:
         """Return how far each value is beyond the range seen, such that 1 is the limit."""
         beyond = np.maximum(np.maximum(values - self.high, self.low - values), 0.0)
-        return np.asarray(beyond / (_RANGE_MARGIN * self.width() + self.resolution))
+        return np.asarray(beyond / (RANGE_MARGIN * self.width))
 
     def bias_responses(self) -> Array:
         """Return the one-step errors after each signal starts to read 1 more than the plant saw.
