@@ -5,7 +5,7 @@ import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_origin
+from typing import Annotated, Any, Literal, TypeVar, get_origin
 
 from pydantic import BeforeValidator, Field, SecretStr
 
@@ -94,24 +94,34 @@ class Settings(HttpSettings, MqttSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
 
+_Settings = TypeVar("_Settings", bound=Settings)
+
+
 def load_settings(
     file: Path | None = None,
     flags: Mapping[str, Any] | None = None,
     environment: Mapping[str, str] = os.environ,
 ) -> Settings:
     """Read the settings. A flag of None is not given. `FDI_CONFIG` names the file otherwise."""
+    return read_settings(Settings, file, flags, environment)
+
+
+def read_settings(
+    kind: type[_Settings],
+    file: Path | None,
+    flags: Mapping[str, Any] | None,
+    environment: Mapping[str, str] = os.environ,
+) -> _Settings:
     if file is None and environment.get("FDI_CONFIG"):
         file = Path(environment["FDI_CONFIG"])
-    values = _from_file(file) if file else {}
-    given = _from_environment(environment)
+    values = _from_file(kind, file) if file else {}
+    given = _from_environment(kind, environment)
     for key, value in (flags or {}).items():
         if value is not None:
             given[key] = value, "--" + key.replace("_", "-")
     for key, (value, source) in given.items():
-        values[key] = getattr(
-            document.validate(Settings, {key: value}, document.Origin(source)), key
-        )
-    return document.validate(Settings, values, document.Origin())
+        values[key] = getattr(document.validate(kind, {key: value}, document.Origin(source)), key)
+    return document.validate(kind, values, document.Origin())
 
 
 def check_exposure(settings: Settings) -> None:
@@ -152,9 +162,9 @@ def is_loopback(host: str) -> bool:
         return host.lower() == "localhost"
 
 
-def _from_file(file: Path) -> dict[str, Any]:
+def _from_file(kind: type[Settings], file: Path) -> dict[str, Any]:
     data, origin = document.parse(document.read_text(file), str(file))
-    settings = document.validate(Settings, {} if data is None else data, origin)
+    settings = document.validate(kind, {} if data is None else data, origin)
     values = {key: getattr(settings, key) for key in settings.model_fields_set}
     # A path in the file means the same from whichever directory the service is started.
     return {
@@ -163,9 +173,11 @@ def _from_file(file: Path) -> dict[str, Any]:
     }
 
 
-def _from_environment(environment: Mapping[str, str]) -> dict[str, tuple[Any, str]]:
+def _from_environment(
+    kind: type[Settings], environment: Mapping[str, str]
+) -> dict[str, tuple[Any, str]]:
     """Return each setting's value and variable. `FDI_KEY` beats `FDI_KEY_FILE`, a file of it."""
-    keys = {f"FDI_{key.upper()}": key for key in Settings.model_fields}
+    keys = {f"FDI_{key.upper()}": key for key in kind.model_fields}
     found: dict[str, tuple[Any, str]] = {}
     for variable, text in environment.items():
         if not variable.startswith("FDI_") or variable == "FDI_CONFIG" or not text:
@@ -178,7 +190,7 @@ def _from_environment(environment: Mapping[str, str]) -> dict[str, tuple[Any, st
             if environment.get(variable.removesuffix("_FILE")):
                 continue
             text = document.read_text(Path(text)).strip()
-        annotation = Settings.model_fields[key].annotation
+        annotation = kind.model_fields[key].annotation
         value: Any = text
         if get_origin(annotation) is tuple and not text.lstrip().startswith(("[", "-")):
             value = [item.strip() for item in text.split(",") if item.strip()]

@@ -15,3 +15,7 @@ class ConflictError(UserError):
 
 class UnavailableError(UserError):
     """The service cannot do it now, as when the disk is full."""
+
+
+class UnsupportedError(UserError):
+    """A cluster cannot do it."""

@@ -7,7 +7,13 @@ from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 
 from fdi_engine.errors import FdiError
-from service.errors import ConflictError, NotFoundError, UnavailableError, UserError
+from service.errors import (
+    ConflictError,
+    NotFoundError,
+    UnavailableError,
+    UnsupportedError,
+    UserError,
+)
 
 Responses = dict[int | str, dict[str, Any]]
 
@@ -21,7 +27,7 @@ _MEANINGS = {
     422: "The request is invalid.",
     503: "The service cannot do it now.",
 }
-_STATUSES = {NotFoundError: 404, ConflictError: 409, UnavailableError: 503}
+_STATUSES = {NotFoundError: 404, ConflictError: 409, UnsupportedError: 501, UnavailableError: 503}
 _LONGEST_PLACE = 80
 
 

@@ -41,6 +41,7 @@ class Session:
 
     `pause` is how long the broker, which must be running, needs before the session may come back.
     `earlier` holds the filters of its other runs, which the broker keeps until they are cancelled.
+    With no filters it only publishes.
     """
 
     def __init__(
@@ -244,7 +245,10 @@ class Session:
         self.connections += 1
         if self._obsolete:
             client.unsubscribe(self._obsolete)
-        client.subscribe([(topic, 1) for topic in self._filters])
+        if self._filters:
+            client.subscribe([(topic, 1) for topic in self._filters])
+        else:
+            self.problem, self._retry_after = None, _FIRST_RETRY
 
     def _on_subscribe(
         self, client: Client, _: object, __: int, codes: list[ReasonCode], ___: object

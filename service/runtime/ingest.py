@@ -32,7 +32,7 @@ def open_session(
     key = f"filters of {name} at {'the embedded broker' if pause else broker}"
     earlier = msgspec.json.decode(database.fact(key, "[]"))
     session = mqtt.Session(broker, name, filters, pause=pause, earlier=earlier)
-    if not set(filters) <= set(earlier):
+    if not (earlier and set(filters) <= set(earlier)):
         database.set_fact("client_id", own_name)
         database.set_fact(key, msgspec.json.encode(sorted({*earlier, *filters})).decode())
         database.commit()

@@ -1,11 +1,8 @@
 """The pipeline and the store, kept in step: a cause and its effects go into the same commit."""
 
-import contextlib
-import logging
 import sqlite3
 import time
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import msgspec
@@ -14,16 +11,12 @@ from fdi_engine.fleet import Fleet
 from fdi_engine.spec.monitor import MonitorSpec
 from service.alarms.alarm import Change, Json
 from service.decode.message import Message
-from service.errors import UnavailableError
+from service.runtime.register import Register
 from service.runtime.repeats import REMEMBERED, Repeats
-from service.runtime.turns import FairLock
-from service.store import alarms, evidence, rejected, spans
+from service.store import alarms, evidence, spans
 from service.store.database import Database
 from service.store.journal import ACTION, MESSAGE, TICK, Journal, Key
-from service.store.outbox import Outbox
 from service.streams.pipeline import Outcome, Pipeline
-
-log = logging.getLogger(__name__)
 
 ROWS_BEFORE, ROWS_AFTER = 1000, 300  # the samples that an alarm keeps
 _LEAST_COPY_DELAY = 30.0  # seconds
@@ -36,61 +29,12 @@ class Arrival(NamedTuple):
     digest: int
 
 
-@dataclass
-class Counts:
-    messages: int = 0
-    rejected: int = 0
-    redelivered: int = 0
-    retained: int = 0
-    commits: int = 0
-    commit_seconds: float = 0.0
-    damaged_checkpoints: int = 0
-
-
-class Ledger:
-    """Hold `lock` to use any part of it. A change is safe once `commit` has returned True."""
-
+class Ledger(Register):
     def __init__(self, database: Database, pipeline: Pipeline) -> None:
-        self.database, self.pipeline = database, pipeline
-        self.journal, self.outbox = Journal(database), Outbox(database)
+        super().__init__(database)
+        self.pipeline, self.journal = pipeline, Journal(database)
         self.repeats = Repeats(self.journal.digests(REMEMBERED))
         self.specs: dict[str, MonitorSpec] = {}
-        self.counts = Counts()
-        self.lock = FairLock()
-        self.failure: str | None = None  # why the last commit failed
-        self.on_change: Callable[[], None] = lambda: None
-
-    @contextlib.contextmanager
-    def changing(self) -> Iterator[None]:
-        """Take the lock for a change that must be safe before its caller is answered."""
-        with self.lock:
-            if self.failure:
-                raise UnavailableError(self.failure)
-            try:
-                yield
-            finally:
-                saved = self.commit()
-                self.on_change()
-            if not saved:
-                raise UnavailableError(f"{self.failure}; the change is made, but not yet saved")
-
-    def commit(self) -> bool:
-        """Write what has changed. If the store refuses, it all waits for the next call."""
-        if self.database.pending:
-            started = time.perf_counter()
-            try:
-                self.database.commit()
-            except sqlite3.OperationalError as failure:
-                if not self.failure:
-                    log.error("%s: %s; taking no samples meanwhile", self.database.path, failure)
-                self.failure = f"the store cannot be written: {failure}"
-                return False
-            self.counts.commits += 1
-            self.counts.commit_seconds += time.perf_counter() - started
-        if self.failure:
-            log.info("the store can be written again")
-            self.failure = None
-        return True
 
     def take(self, arrivals: Sequence[Arrival]) -> Outcome:
         outcome = self.pipeline.feed([arrival.message for arrival in arrivals])
@@ -109,10 +53,6 @@ class Ledger:
         self.record(outcome)
         return outcome
 
-    def reject(self, at: float, topic: str, key: Key | None, reason: str, payload: bytes) -> None:
-        self.counts.rejected += 1
-        rejected.record(self.database, at, topic, key, reason, payload)
-
     def tick(self, now: float, listening_since: float) -> None:
         outcome = self.pipeline.tick(now, listening_since)
         for key in outcome.touched:
@@ -129,16 +69,15 @@ class Ledger:
         return after
 
     def set_monitor(self, name: str, text: str | None, fleet: Fleet | None, who: str) -> None:
-        """Add or replace a monitor, or with None remove it."""
-        self.record(self.adopt(name, fleet, who))
-        if text is None:
-            self.database.write("DELETE FROM monitors WHERE name = ?", name)
-        else:
-            self.database.write("REPLACE INTO monitors VALUES (?, ?)", name, text)
+        self.record(self._adopt(name, fleet, who))
+        super().set_monitor(name, text, fleet, who)
         for key in self.pipeline.names(name):
             self.save(key, fresh_start=True)
 
-    def adopt(self, name: str, fleet: Fleet | None, who: str | None = None) -> Outcome:
+    def resume_monitor(self, name: str, text: str, fleet: Fleet) -> None:
+        self._adopt(name, fleet, None)
+
+    def _adopt(self, name: str, fleet: Fleet | None, who: str | None) -> Outcome:
         """Put a monitor into the pipeline, and leave the store as it is."""
         self.specs.pop(name, None)
         if fleet:
@@ -183,13 +122,10 @@ class Ledger:
             self.outbox.set_status(status)
 
     def record_change(self, change: Change) -> None:
-        alarm = change.alarm
-        alarms.record(self.database, change)
-        self.outbox.add_alarm(alarm)
-        key, event = (alarm["monitor"], alarm["stream"]), change.audit["event"]
-        if event in ("raised", "reopened", "cleared"):
-            log.info("%s/%s: alarm %s: %s", *key, event, alarm["summary"])
-        if event == "raised":
+        super().record_change(change)
+        if change.audit["event"] == "raised":
+            alarm = change.alarm
+            key = alarm["monitor"], alarm["stream"]
             track, spec = self.journal.track(key), self.specs[alarm["monitor"]]
             place = alarm["id"], track.id, track.head, alarm["raised_at"]
             due = time.time() + _LEAST_COPY_DELAY + ROWS_AFTER * spec.period

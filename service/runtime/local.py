@@ -2,7 +2,6 @@
 
 import dataclasses
 import time
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
@@ -11,28 +10,30 @@ from service.alarms.alarm import Json
 from service.decode.message import DecodeError, Message
 from service.errors import NotFoundError
 from service.mqtt.session import Session
+from service.runtime.answers import StoredAnswers
 from service.runtime.evidence import samples_around
-from service.runtime.facade import AlarmFilter, Health, LearningJob, LearningRequest, Page
+from service.runtime.facade import Health, LearningJob, LearningRequest
 from service.runtime.history import History
 from service.runtime.housekeeping import Housekeeping
 from service.runtime.ingest import Ingest
 from service.runtime.learning import Learning
 from service.runtime.ledger import Arrival, Ledger
 from service.runtime.monitors import Monitors
-from service.store import alarms, evidence, rejected
+from service.store import alarms, evidence
+from service.store.journal import Key
 
 _STREAMS_AT_ONCE = 50
 
 
 @dataclasses.dataclass
-class LocalService:
+class LocalService(StoredAnswers):
     """Implements `facade.Service`, which describes the methods."""
 
     ledger: Ledger
+    installation: Monitors
     session: Session
     ingest: Ingest
     housekeeping: Housekeeping
-    installation: Monitors
     learning: Learning
     past: History
     damage: list[str]
@@ -59,6 +60,10 @@ class LocalService:
             alarms_raised=raised,
             problems=[problem for problem in problems if problem],
         )
+
+    def stream_names(self) -> list[Key]:
+        with self.ledger.lock:
+            return self.ledger.pipeline.names()
 
     def streams(self, monitor: str | None = None, *, detail: bool = False) -> Iterator[Json]:
         pipeline = self.ledger.pipeline
@@ -94,22 +99,6 @@ class LocalService:
         with self.ledger.changing():
             self.ledger.remove_stream((monitor, stream), who)
 
-    def rejected(self, monitor: str | None = None, stream: str | None = None) -> list[Json]:
-        with self.ledger.database.reading() as connection:
-            return rejected.latest(connection, monitor, stream)
-
-    def alarms(self, where: AlarmFilter, limit: int, cursor: str | None = None) -> Page:
-        with self.ledger.database.reading() as connection:
-            return alarms.page(connection, where, limit, cursor)
-
-    def alarm(self, alarm_id: str) -> Json:
-        with self.ledger.database.reading() as connection:
-            return alarms.find(connection, alarm_id)
-
-    def audit(self, alarm_id: str) -> list[Json]:
-        with self.ledger.database.reading() as connection:
-            return alarms.audit(connection, alarm_id)
-
     def act(
         self, alarm_id: str, action: str, who: str, *, note: str = "", seconds: float | None = None
     ) -> Json:
@@ -124,31 +113,6 @@ class LocalService:
         samples = samples_around(self.ledger, found)
         columns = np.where(np.isfinite(samples), samples, np.array(None)).T.tolist()
         return dict(zip(("t", *found.signals), columns, strict=True))
-
-    def monitors(self) -> list[Json]:
-        with self.ledger.lock:
-            keys = self.ledger.pipeline.names()
-        streams = Counter(monitor for monitor, _ in keys)
-        shown = {"description", "period", "signals", "notes"}
-        return [
-            {"name": name, **fleet.spec.model_dump(include=shown), "streams": streams[name]}
-            for name, (_, fleet) in sorted(self.installation.installed.items())
-        ]
-
-    def monitor_text(self, monitor: str) -> str:
-        return self.installation.get(monitor).text
-
-    def signatures(self, monitor: str) -> Json:
-        return self.installation.get(monitor).fleet.signatures().as_dict()
-
-    def put_monitor(self, monitor: str, text: str | bytes, who: str) -> bool:
-        return self.installation.put(monitor, text, who)
-
-    def remove_monitor(self, monitor: str, who: str) -> None:
-        self.installation.remove(monitor, who)
-
-    def reload_monitors(self, who: str) -> Json:
-        return self.installation.reload(who)
 
     def learn(self, monitor: str, stream: str, request: LearningRequest, who: str) -> LearningJob:
         return self.learning.start((monitor, stream), request, who)

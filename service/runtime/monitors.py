@@ -16,7 +16,7 @@ from fdi_engine.spec.files import loads
 from service.alarms.alarm import Json
 from service.decode.message import check_name
 from service.errors import NotFoundError, UnavailableError, UserError
-from service.runtime.ledger import Ledger
+from service.runtime.register import Register
 from service.streams.pipeline import Pipeline
 
 log = logging.getLogger(__name__)
@@ -33,8 +33,8 @@ class Installed(NamedTuple):
 class Monitors:
     """Designs a monitor in the caller's thread, and holds up the streams only to swap it in."""
 
-    def __init__(self, ledger: Ledger, directory: Path) -> None:
-        self._ledger, self._directory = ledger, directory
+    def __init__(self, register: Register, directory: Path) -> None:
+        self._register, self._directory = register, directory
         self._changing = threading.Lock()
         self.installed: dict[str, Installed] = {}  # replaced, never changed, so any thread may read
         self.errors: dict[str, str] = {}
@@ -46,17 +46,17 @@ class Monitors:
 
     def resume(self) -> None:
         """Take up the monitors that the store's streams were last run with."""
-        for name, text in self._ledger.database.connection.execute("SELECT * FROM monitors"):
+        for name, text in self._register.database.connection.execute("SELECT * FROM monitors"):
             try:
                 self.installed[name] = Installed(text, design(text, f"the stored monitor {name}"))
             except FdiError as error:
                 log.error("%s", error)
             else:
-                self._ledger.adopt(name, self.installed[name].fleet)
+                self._register.resume_monitor(name, *self.installed[name])
 
     def follow_files_at_start(self) -> None:
         """A broken file stops a first start. Later it must not keep the other monitors down."""
-        first = not self._ledger.database.fact("started")
+        first = not self._register.database.fact("started")
         with contextlib.suppress(UnavailableError):
             errors = self.reload("start-up")["errors"].values()
             if first and errors:
@@ -64,7 +64,7 @@ class Monitors:
             for error in errors:
                 log.error("%s", error)
             if first:
-                self._ledger.database.set_fact("started", True)
+                self._register.database.set_fact("started", True)
 
     def reload(self, who: str) -> Json:
         """Follow the files. A broken one leaves its monitor as it is."""
@@ -81,11 +81,11 @@ class Monitors:
                     report["errors"][name] = str(error)
                     continue
                 report["replaced" if name in self.installed else "added"].append(name)
-                with self._ledger.changing():
+                with self._register.changing():
                     self._install(name, new, who)
             for name in sorted(self.installed.keys() - files.keys()):
                 report["removed"].append(name)
-                with self._ledger.changing():
+                with self._register.changing():
                     self._install(name, None, who)
             self.errors = dict(report["errors"])
             return report
@@ -95,21 +95,21 @@ class Monitors:
         check_file_name(name)
         text = document.decode(text, name) if isinstance(text, bytes) else text
         new = Installed(text, design(text, name))
-        with self._changing, self._ledger.changing():
+        with self._changing, self._register.changing():
             added = name not in self.installed
             self._write(name, text)
             self._install(name, new, who)
         return added
 
     def remove(self, name: str, who: str) -> None:
-        with self._changing, self._ledger.changing():
+        with self._changing, self._register.changing():
             self.get(name)
             self._write(name, None)
             self._install(name, None, who)
 
     def _install(self, name: str, new: Installed | None, who: str) -> None:
         text, fleet = new or (None, None)
-        self._ledger.set_monitor(name, text, fleet, who)
+        self._register.set_monitor(name, text, fleet, who)
         others = {other: found for other, found in self.installed.items() if other != name}
         self.installed = others | {name: new} if new else others
         self.errors = {other: error for other, error in self.errors.items() if other != name}

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 import msgspec
 
 from fdi_engine.errors import StateError
-from service.alarms.alarm import Change, Json
+from service.alarms.alarm import Json
 from service.decode.message import Message
 from service.decode.router import Router
 from service.errors import NotFoundError, UserError
@@ -122,17 +122,10 @@ def _is_new(ledger: Ledger, alarm: Json) -> bool:
 
 
 def _close_orphans(ledger: Ledger) -> None:
-    """Close the alarms that no stream holds, since nothing else ever would."""
     if not ledger.commit():
         return
     for alarm in alarms.open_ones(ledger.database.connection):
         key = alarm["monitor"], alarm["stream"]
         held = ledger.pipeline.describe(*key)["alarms"] if key in ledger.pipeline else []
         if all(alarm["id"] != other["id"] for other in held):
-            cleared_at = alarm["raised_at"] if alarm["active"] else alarm["cleared_at"]
-            closed: Json = alarm | {"state": "closed", "active": False, "latched": False}
-            closed |= {"cleared_at": cleared_at, "shelved_until": None}
-            closed["revision"] += 1
-            audit = {"event": "closed", "state": "closed", "suspects": alarm["suspects"], "t": None}
-            audit |= {"at": time.time(), "who": None, "note": "the stream's state was lost"}
-            ledger.record_change(Change(closed, audit))
+            ledger.close_orphan(alarm)

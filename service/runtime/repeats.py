@@ -2,7 +2,7 @@
 
 import zlib
 from collections import OrderedDict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from service.decode.message import Message
 
@@ -12,8 +12,12 @@ Identity = tuple[str, str, int]  # monitor, stream, digest
 
 
 class Repeats:
-    def __init__(self, earlier: Iterable[Identity] = ()) -> None:
+    def __init__(self, earlier: Iterable[Identity] = (), most: int = REMEMBERED) -> None:
         self._seen: OrderedDict[Identity, None] = OrderedDict.fromkeys(earlier)
+        self._most = most
+
+    def __iter__(self) -> Iterator[Identity]:
+        return iter(self._seen)
 
     def admit(self, message: Message, packet: int = 0, marked: bool = False) -> int | None:
         """Remember a new message and return its digest; return None for one that came before.
@@ -28,7 +32,7 @@ class Repeats:
         if (timed or marked) and identity in seen:
             return None
         seen[identity] = None
-        if len(seen) > REMEMBERED:
+        if len(seen) > self._most:
             seen.popitem(last=False)
         return digest
 

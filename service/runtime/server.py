@@ -19,6 +19,7 @@ from fastapi import APIRouter
 from service.api.app import create_app
 from service.config import Settings, check_exposure
 from service.errors import UserError
+from service.runtime.facade import Service
 from service.runtime.local import LocalService
 from service.runtime.startup import running
 
@@ -41,25 +42,37 @@ class Server:
 def serving(settings: Settings, routers: Sequence[APIRouter] = ()) -> Iterator[Server]:
     """Run the whole service in the background."""
     check_exposure(settings)
-    with _listen(settings.host, settings.port) as listener, running(settings) as service:
-        config = uvicorn.Config(
-            create_app(service, settings, routers),
-            log_config=None,
-            access_log=False,
-            server_header=False,
-            lifespan="off",
-            ws="none",
-            timeout_graceful_shutdown=_LAST_REQUESTS,
-        )
-        http = uvicorn.Server(config)
-        thread = threading.Thread(target=http.run, args=([listener],), name="http", daemon=True)
-        thread.start()
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
-        try:
-            yield Server(service, f"http://{f'[{host}]' if ':' in host else host}:{settings.port}")
-        finally:
-            http.should_exit = True
-            thread.join()
+    with (
+        listen(settings.host, settings.port) as listener,
+        running(settings) as service,
+        answering(service, settings, listener, routers) as url,
+    ):
+        yield Server(service, url)
+
+
+@contextlib.contextmanager
+def answering(
+    service: Service, settings: Settings, listener: socket.socket, routers: Sequence[APIRouter] = ()
+) -> Iterator[str]:
+    """Answer HTTP in the background, and yield the URL."""
+    config = uvicorn.Config(
+        create_app(service, settings, routers),
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        lifespan="off",
+        ws="none",
+        timeout_graceful_shutdown=_LAST_REQUESTS,
+    )
+    http = uvicorn.Server(config)
+    thread = threading.Thread(target=http.run, args=([listener],), name="http", daemon=True)
+    thread.start()
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
+    try:
+        yield f"http://{f'[{host}]' if ':' in host else host}:{settings.port}"
+    finally:
+        http.should_exit = True
+        thread.join()
 
 
 class Process:
@@ -75,7 +88,7 @@ class Process:
         if hasattr(signal, "SIGHUP"):
             signal.signal(signal.SIGHUP, self._reload if reloads else self._stop)
 
-    def lasts(self, service: LocalService) -> bool:
+    def lasts(self, service: Service) -> bool:
         """Wait a moment, and say whether to go on."""
         if not self._started:
             self._started = True
@@ -103,7 +116,7 @@ class Process:
         self._reloading = True
 
 
-def _listen(host: str, port: int) -> socket.socket:
+def listen(host: str, port: int) -> socket.socket:
     """Take the port before anything else starts. A request that comes early waits its turn."""
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET

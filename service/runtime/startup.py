@@ -62,7 +62,7 @@ def running(settings: Settings) -> Iterator[LocalService]:
             parts.callback(worker.stop)
         parts.callback(learning.stop)
         past = History(ledger, monitors)
-        yield LocalService(ledger, session, ingest, housekeeping, monitors, learning, past, damage)
+        yield LocalService(ledger, monitors, session, ingest, housekeeping, learning, past, damage)
 
 
 def _save_all(ledger: Ledger, ingest: Ingest) -> None:

@@ -24,7 +24,7 @@ class Database:
         self.path = directory / FILE
         self._pending: list[tuple[str, list[Sequence[Any]]]] = []
         with contextlib.ExitStack() as opened, explained(self.path):
-            opened.enter_context(contextlib.closing(_claim(directory)))
+            opened.enter_context(contextlib.closing(claim(directory)))
             self.connection = sqlite3.connect(
                 self.path, isolation_level=None, check_same_thread=False, cached_statements=256
             )
@@ -150,7 +150,7 @@ def explained(path: Path) -> Iterator[None]:
         ) from None
 
 
-def _claim(directory: Path) -> sqlite3.Connection:
+def claim(directory: Path) -> sqlite3.Connection:
     """Take a lock that works on every system, and ends with the process however that ends."""
     lock = sqlite3.connect(directory / "lock", timeout=1, check_same_thread=False)
     try:
