@@ -17,7 +17,7 @@ from plant_simulators import Simulation, monitor_file, simulate
 # The monitors were tuned on the seeds from 100 to 199.
 SPECS = {
     "shipped": fdi_engine.load(monitor_file("plate")),
-    "paper": fdi_engine.load(monitor_file("plate").with_name("plate.paper.yaml")),
+    "paper": fdi_engine.load(monitor_file("plate.paper")),
 }
 SENSORS = ["sensor:y1", "sensor:y2", "sensor:y3"]
 ACTUATORS = ["actuator:u1", "actuator:u2", "actuator:u3", "actuator:u4"]

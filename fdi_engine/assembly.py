@@ -108,11 +108,11 @@ def _faults(spec: MonitorSpec, model: Model) -> dict[str, Fault]:
 
 
 def _amended(fault: Fault, known: FaultSpec) -> Fault:
-    return Fault(
-        fault.name,
-        known.unit or fault.unit,
-        known.description or fault.description,
-        _SIGNS[known.sign] if known.sign else fault.sign,
+    return replace(
+        fault,
+        unit=known.unit or fault.unit,
+        description=known.description or fault.description,
+        sign=_SIGNS[known.sign] if known.sign else fault.sign,
     )
 
 

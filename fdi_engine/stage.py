@@ -36,6 +36,8 @@ class Fault:
     description: str = ""
     sign: int = 0
     """+1 or -1 where its size can only have that sign."""
+    relative: bool = False
+    """Whether its size is the change of a parameter, rather than the amount of a leak, say."""
 
 
 def suspect(faults: Iterable[str]) -> str:
@@ -225,7 +227,9 @@ class Context:
     def residual(self, name: str | None) -> tuple[str, Residual]:
         """Return the earlier residual of this name, or the only one, with its name."""
         if name is None:
-            if len(self.residuals) != 1:
+            if not self.residuals:
+                raise DesignError("this method reads a residual: add one under `residuals`")
+            if len(self.residuals) > 1:
                 raise DesignError(f"needs the name of a `residual`; {suggest('', self.residuals)}")
             (name,) = self.residuals
         if name not in self.residuals:

@@ -21,8 +21,11 @@ def load_plant(name: str) -> Plant:
 
 
 def monitor_file(name: str) -> Path:
-    """Return the path of the monitor file that is shipped with a plant."""
-    return _FOLDER / f"{_stem(name)}.yaml"
+    """Return the path of a plant's monitor file, or of its second one, such as `plate.paper`."""
+    files = {path.stem.replace("_", "-"): path for path in sorted(_FOLDER.glob("*.yaml"))}
+    if name not in files:
+        raise unknown_name("plant", name, files)
+    return files[name]
 
 
 def _stem(name: str) -> str:

@@ -60,8 +60,8 @@ class Parameter(Section):
         return abs(self.value) / 100 or 1.0
 
     def as_fault(self, name: str) -> Fault:
-        unit = "%" if self.value else self.unit
-        return Fault(f"component:{name}", unit, self.description, _SIGNS[self.fault or "either"])
+        unit, sign = "%" if self.value else self.unit, _SIGNS[self.fault or "either"]
+        return Fault(f"component:{name}", unit, self.description, sign, relative=bool(self.value))
 
 
 def _bare_value(data: Any) -> Any:

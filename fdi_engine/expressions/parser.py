@@ -36,6 +36,13 @@ _TOKEN = re.compile(
       | (?P<other>\S)""",
     re.VERBOSE,
 )
+# What people write out of habit from other notations, and what to write here.
+_HABITS = {
+    **dict.fromkeys(["<", ">", "?", "if"], "for a condition use step(x), which is 1 above 0"),
+    ",": "decimals take a point",
+    "=": "write only the right side",
+}
+_NO_NAMES = {"t": "expressions do not know the time", "e": "write e^x as exp(x)"}
 
 
 class ExpressionError(FdiError):
@@ -86,7 +93,7 @@ class _Parser:
     def whole(self) -> Expression:
         expression = self._sum()
         if self._next.kind != "end":
-            raise self._error(self._next, f"expected an operator, found {self._next}")
+            raise self._unexpected("an operator")
         return expression
 
     def _sum(self) -> Expression:
@@ -131,7 +138,10 @@ class _Parser:
         if name == "pi" and name not in (self._known or ()):
             return number(math.pi)
         if self._known is not None and name not in self._known:
-            raise self._error(token, f"unknown name {name!r}; {suggest(name, self._known)}")
+            if self._next.text == "=":
+                raise self._unexpected("an operator")
+            habit = f" ({_NO_NAMES[name]})" if name in _NO_NAMES else ""
+            raise self._error(token, f"unknown name {name!r}{habit}; {suggest(name, self._known)}")
         return variable(name)
 
     def _call(self, function: _Token) -> Expression:
@@ -174,8 +184,12 @@ class _Parser:
 
     def _close(self, opening: _Token) -> None:
         if not self._accept(")"):
-            problem = f"expected ')' for the '(' at column {opening.column}, found {self._next}"
-            raise self._error(self._next, problem)
+            raise self._unexpected(f"an operator, or ')' for the '(' at column {opening.column}")
+
+    def _unexpected(self, wanted: str) -> ExpressionError:
+        token = self._next
+        habit = f": {_HABITS[token.text]}" if token.text in _HABITS else ""
+        return self._error(token, f"expected {wanted}, found {token}{habit}")
 
     def _accept(self, *symbols: str) -> _Token | None:
         return self._take() if self._next.text in symbols else None

@@ -102,7 +102,7 @@ def _clause(fault: Fault, estimate: dict[str, Any] | None, symptom: str | None) 
         return f"{subject} reads about {amount} {'high' if size > 0 else 'low'}"
     if kind == "actuator":
         return f"{subject} gives about {amount} too {'much' if size > 0 else 'little'}"
-    if fault.sign and (fault.description or unit != "%"):
+    if fault.sign and not fault.relative:
         return f"{subject}: about {amount}"
     return f"{subject} is {'up' if size > 0 else 'down'} {amount}"
 

@@ -1,5 +1,6 @@
 """A nonlinear plant, written as state and output equations."""
 
+import re
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
@@ -16,6 +17,7 @@ from fdi_engine.stage import Context
 MAX_STATES = 30
 MAX_UNCERTAIN = 50
 _UNKNOWN_SPREAD = 1000.0  # of a state that the operating point leaves out
+_DERIVATIVE = re.compile(r"d(\w+) */ *dt|(\w+)'|der\((\w+)\)")
 
 
 class StateSpec(Section):
@@ -47,8 +49,7 @@ class Equations(ModelSpec, Declarations):
 
     def build(self, context: Context) -> NonlinearSystem:
         spec = context.spec
-        for name in self.states.keys() & spec.inputs:
-            raise DesignError(f"{name!r} is already an input", below=("states", name))
+        self._check_names(context)
         if self.wander is not None and self.wander < spec.period:
             raise DesignError(
                 f"is in seconds, at least the period of {spec.period:g}", below=("wander",)
@@ -82,6 +83,21 @@ class Equations(ModelSpec, Declarations):
             period=spec.period,
             wander=self.wander or max(1e6 * spec.period, 86_400.0),
         )
+
+    def _check_names(self, context: Context) -> None:
+        for name in self.states:
+            if name in context.spec.inputs:
+                raise DesignError(f"{name!r} is already an input", below=("states", name))
+            if match := _DERIVATIVE.fullmatch(name):
+                problem = f"name the state itself, as in `{match[match.lastindex or 0]}: ITS RATE`"
+                raise DesignError(problem, below=("states", name))
+        for name in self.operating_point:
+            if name in context.spec.outputs and name not in self.states:
+                problem = (
+                    f"{name!r} is a sensor, and only states and inputs belong here; if it drives "
+                    "the plant, give it `role: input`"
+                )
+                raise DesignError(problem, below=("operating_point", name))
 
     def _outputs(self, context: Context, scope: Scope) -> dict[str, Expression]:
         sensors = context.spec.outputs

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
@@ -57,8 +57,9 @@ class NonlinearSystem(Model):
             for name, row in zip(getattr(self, key), self.at(table), strict=True):
                 if not np.isfinite(row).all():
                     raise DesignError(
-                        "it, or its slope, is not finite at the `operating_point`: give usual "
-                        f"values there for {', '.join([*self.states, *self.inputs])}",
+                        "it, or its slope, is not finite at the `operating_point`: check the "
+                        "parameters, and give usual values there for "
+                        + ", ".join([*self.states, *self.inputs]),
                         below=(key, name),
                     )
 
@@ -81,6 +82,12 @@ class NonlinearSystem(Model):
         """Return a table's values, by default at the operating point."""
         values = {**self._nominal, **(point or self.operating_point)}
         return np.reshape(fold([e for row in table for e in row], values), (len(table), -1))
+
+    def linear(self) -> NoReturn:
+        raise DesignError(
+            "this method needs a linear model, such as `kind: state-space`; for equations there "
+            "are the residual `extended-kalman` and the detector `hypotheses`"
+        )
 
     def linear_variances(self) -> Vector:
         """Return for each state the variance at which curvature starts to show against noise."""

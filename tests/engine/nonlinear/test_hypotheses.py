@@ -44,6 +44,11 @@ def test_a_fault_is_named_with_size_and_onset_held_and_cleared(diagnose, fault, 
     assert estimate["age"] == pytest.approx((END - START) * pendulum.PERIOD, abs=0.15)
 
 
+def test_a_changed_parameter_is_worded_as_a_change(diagnose):
+    summary = diagnose(faulty(error=0, friction=0.5)).evidence(END - 1)["summary"]
+    assert summary == "Bearing friction is up 50%"
+
+
 def test_a_fault_leaves_the_learnt_parameters_as_they_were(diagnose):
     with_fault, without = (diagnose(faulty(friction=share)).readings for share in (1, 0))
     for reading in list(with_fault)[:3]:

@@ -31,6 +31,11 @@ def assert_refused(text, right, wrong, words):
         ("    J:", "    spare: {value: 1, fault: up}\n    J:", "no equation uses it"),
         ("x: 0.5", "y: 0.5", "not a signal with `role: output`"),
         ("angle: speed", "torque: speed", "already an input"),
+        ("angle: speed", "dangle/dt: speed", "`angle: ITS RATE`"),
+        ("angle: speed", "angle': speed", "`angle: ITS RATE`"),
+        ("{angle: 0.4", "{x: 0.4", "give it `role: input`"),
+        ("{kind: hypotheses}", "{kind: glr}", "add one under `residuals`"),
+        ("detectors:", "residuals: {r: {kind: kalman}}\ndetectors:", "`extended-kalman`"),
         ("{angle: 0.4", "{angel: 0.4", "did you mean 'angle'"),
     ],
 )
