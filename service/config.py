@@ -18,14 +18,17 @@ from service.mqtt.broker import Broker, Version
 
 log = logging.getLogger(__name__)
 
+# Any other variable that is empty counts as not set, which is what a compose file means by it.
+_LOCKS = ("read_token", "write_token", "mqtt_password")
+
 
 def _hidden(value: Any) -> Any:
     """Wrap a secret before anything can quote it in an error."""
     if isinstance(value, SecretStr):
         return value
-    if value in (None, ""):
+    if value is None or not str(value).strip():
         # More likely a template whose variable was not set than the wish for an open door.
-        raise invalid("is empty; give it a value, or leave the key out")
+        raise invalid("is empty; give it a value, or leave it out")
     if not isinstance(value, str):
         raise invalid("should be text; put it in quotes")
     if not value.isprintable():
@@ -180,9 +183,13 @@ def _from_environment(
     keys = {f"FDI_{key.upper()}": key for key in kind.model_fields}
     found: dict[str, tuple[Any, str]] = {}
     for variable, text in environment.items():
-        if not variable.startswith("FDI_") or variable == "FDI_CONFIG" or not text:
+        if not variable.startswith("FDI_") or variable == "FDI_CONFIG":
             continue
         key = keys.get(variable) or keys.get(variable.removesuffix("_FILE"))
+        if not text:
+            if key in _LOCKS:
+                found.setdefault(key, ("", variable))  # to be refused, unless its other form is set
+            continue
         if key is None:
             log.warning("%s is not a setting; %s", variable, suggest(variable, keys))
             continue

@@ -59,6 +59,24 @@ def test_a_token_that_is_left_empty_does_not_open_the_door(config):
         load_settings(config("write_token:\n"), {}, {})
 
 
+@pytest.mark.parametrize("name", ["FDI_WRITE_TOKEN", "FDI_READ_TOKEN", "FDI_MQTT_PASSWORD"])
+def test_nor_does_a_variable_or_its_file_that_is_left_empty(name, tmp_path):
+    file = tmp_path / "secret"
+    file.write_text("\n")
+    for variable, text in ((name, ""), (name, " "), (f"{name}_FILE", ""), (f"{name}_FILE", file)):
+        with pytest.raises(FdiError, match=f"{variable}: .*is empty"):
+            load_settings(None, {}, {variable: str(text)})
+
+
+def test_an_empty_variable_gives_way_to_its_other_form_or_to_a_harmless_default(tmp_path):
+    (tmp_path / "token").write_text("w")
+    environment = {"FDI_WRITE_TOKEN": "", "FDI_WRITE_TOKEN_FILE": str(tmp_path / "token")}
+    environment |= {"FDI_READ_TOKEN": "r", "FDI_READ_TOKEN_FILE": ""}
+    settings = load_settings(None, {}, environment | {"FDI_BROKER": "", "FDI_PORT": ""})
+    tokens = settings.write_token.get_secret_value(), settings.read_token.get_secret_value()
+    assert (tokens, settings.broker, settings.port) == (("w", "r"), None, 8000)
+
+
 def test_a_misspelt_variable_is_pointed_out(caplog):
     load_settings(None, {}, {"FDI_WRITE_TOKN": "abc"})
     assert "FDI_WRITE_TOKEN" in caplog.text
