@@ -1,10 +1,12 @@
 """Every error is a status and one sentence."""
 
+import asyncio
 from typing import Any
 
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from fdi_engine.errors import FdiError
 from service.errors import (
@@ -49,7 +51,31 @@ def problem(status: int, detail: str, headers: dict[str, str] | None = None) -> 
     return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status, headers)
 
 
+class _CutShort:
+    """The server cancels the requests that outlast its stop, and would log each as a crash."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        answering = False
+
+        async def noted(message: Message) -> None:
+            nonlocal answering
+            await send(message)
+            answering = True
+
+        try:
+            await self._app(scope, receive, noted)
+        except asyncio.CancelledError:
+            if not answering:
+                detail = "the service is stopping, and this request may or may not have been done"
+                await problem(503, detail)(scope, receive, send)
+
+
 def install(app: FastAPI) -> None:
+    app.add_middleware(_CutShort)
+
     @app.exception_handler(UserError)
     @app.exception_handler(FdiError)
     async def mistake(_: Request, error: Exception) -> JSONResponse:

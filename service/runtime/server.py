@@ -71,6 +71,7 @@ def answering(
     try:
         yield f"http://{f'[{host}]' if ':' in host else host}:{settings.port}"
     finally:
+        logging.getLogger("uvicorn.error").addFilter(_is_news)
         http.should_exit = True
         thread.join()
 
@@ -114,6 +115,11 @@ class Process:
 
     def _reload(self, _: int, __: FrameType | None) -> None:
         self._reloading = True
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """To uvicorn it is an error that a stop cuts a request short. Only its client need know."""
+    return "graceful shutdown exceeded" not in str(record.msg)
 
 
 def listen(host: str, port: int) -> socket.socket:
