@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, get_args
 from fastapi import APIRouter, Query
 from pydantic import Field
 
+from service.alarms.alarm import Json, Severity
 from service.api.parameters import (
     ANONYMOUS,
     Given,
@@ -20,6 +21,7 @@ from service.api.stream_shapes import History, RejectedMessages, StreamInDetail,
 from service.streams.stream import Status
 
 _WORST_FIRST = get_args(Status)
+_MILDEST_FIRST = get_args(Severity)
 _SAMPLES = raw_body(
     "application/json",
     {"anyOf": [{"type": "object"}, {"type": "array", "items": {"type": "object"}}]},
@@ -36,6 +38,7 @@ class StreamQuery(Given):
     search: Name | None = None
     """A part of `MONITOR/STREAM`, in any case."""
     order: Literal["name", "worst"] = "name"
+    """`worst` goes by status, then by the severity of the gravest active alarm, then by name."""
     limit: int = Field(default=1000, ge=1)
     cursor: str = Field(default="0", pattern=r"^[0-9]{1,9}$")
 
@@ -63,7 +66,7 @@ def list_streams(service: Running, query: Annotated[StreamQuery, Query()]) -> An
     if query.status:
         found = [stream for stream in found if stream["status"] in query.status]
     if query.order == "worst":
-        found.sort(key=lambda stream: _WORST_FIRST.index(stream["status"]))
+        found.sort(key=_rank)
     start = int(query.cursor)
     stop = start + query.limit
     return {
@@ -105,3 +108,8 @@ def post_samples(service: Running, monitor: PathName, stream: PathName, body: Ra
 def list_rejected_messages(service: Running, place: Annotated[Place, Query()]) -> Any:
     """The latest messages that could not be read, newest first, with the reasons."""
     return {"items": service.rejected(place.monitor, place.stream)}
+
+
+def _rank(stream: Json) -> tuple[int, int]:
+    levels = (_MILDEST_FIRST.index(a["severity"]) for a in stream["alarms"] if a["active"])
+    return _WORST_FIRST.index(stream["status"]), -max(levels, default=0)

@@ -10,7 +10,8 @@ from service.api import alarms as alarm_routes
 from service.recordings.recording import Recording
 from tests.engine import rig
 from tests.service.api.conftest import feed
-from tests.service.streams.bench import faulty
+from tests.service.running import InProcess
+from tests.service.streams.bench import faulty, samples
 
 
 def names(page):
@@ -32,6 +33,18 @@ def test_streams_are_filtered_ordered_and_paged(live):
     }  # fmt: skip
     assert names(live.get("streams", status=["fault", "unmonitored"])) == ["one", "sick"]
     assert names(live.get("streams", search="G/FI")) == ["fine"]
+
+
+def test_of_streams_with_one_status_the_gravest_active_alarm_comes_first(tmp_path):
+    severities = {"a": "low", "b": "critical", "c": "medium", "d": "high"}
+    monitors = {name: rig.spec(alarm={"severity": level}) for name, level in severities.items()}
+    with InProcess(tmp_path, monitors) as live:
+        for name, level in severities.items():
+            feed(live, f"{name}/{level}", faulty())
+        feed(live, "b/past", faulty(stop=300))
+        feed(live, "a/fine", samples(100))
+        found = names(live.get("streams", order="worst"))
+    assert found == ["critical", "high", "medium", "low", "fine", "past"]
 
 
 @pytest.mark.parametrize(
