@@ -1,7 +1,7 @@
 """Monte Carlo of the monitors shipped with the DC motor and the vehicle.
 
-With `--thresholds` it prints the thresholds of their monitor files instead. Those come from healthy
-runs at every corner of the parameters' ranges, on seeds that the Monte Carlo does not use.
+With `--thresholds` it prints the thresholds of the two observer banks instead. Those come from
+healthy runs at every corner of the parameters' ranges, on seeds that the Monte Carlo does not use.
 """
 
 import argparse
@@ -20,13 +20,15 @@ from plant_simulators import (
     simulate,
 )
 
-PLANTS = ("dc-motor", "vehicle")
+PLANT_OF = {"dc-motor": "dc-motor", "vehicle": "vehicle", "vehicle.bank": "vehicle"}
+BANKS = ("dc-motor", "vehicle.bank")
 FIRST_SEED = 20_000
 HEALTHY_RUNS_PER_RUN = 10
 
 
-def thresholds(name: str) -> dict[str, dict[str, float]]:
-    sections = fdi_engine.load(monitor_file(name)).model_dump(by_alias=True, exclude_unset=True)
+def thresholds(monitor: str) -> dict[str, dict[str, float]]:
+    name = PLANT_OF[monitor]
+    sections = fdi_engine.load(monitor_file(monitor)).model_dump(by_alias=True, exclude_unset=True)
     for detector in sections["detectors"].values():
         del detector["threshold"]
     ranges = {
@@ -61,8 +63,9 @@ def group_of(signatures, fault: str) -> set[str]:
     return set(next((group for group in signatures.groups if fault in group), [fault]))
 
 
-def report(name: str, runs: int) -> str:
-    spec, plant = fdi_engine.load(monitor_file(name)), load_plant(name)
+def report(monitor: str, runs: int) -> str:
+    name = PLANT_OF[monitor]
+    spec, plant = fdi_engine.load(monitor_file(monitor)), load_plant(name)
     signatures, seeds = fdi_engine.check(spec), range(FIRST_SEED, FIRST_SEED + runs)
     halves = [(f, kind, 0.5) for f, kind in cases(name) if kind in ("bias", None)]
     rows = []
@@ -95,7 +98,7 @@ def report(name: str, runs: int) -> str:
     ]
     healthy = run_many(spec, name, [], range(FIRST_SEED, FIRST_SEED + HEALTHY_RUNS_PER_RUN * runs))
     return (
-        f"{name}: {runs} runs a fault. Cannot be told apart: {signatures.groups}\n"
+        f"{monitor}: {runs} runs a fault. Cannot be told apart: {signatures.groups}\n"
         f"Healthy: {sum(run.false_alarm for run in healthy)} of {len(healthy)} runs of "
         f"{plant.duration:g} s raised an alarm\n\n{table(header, rows)}\n"
     )
@@ -105,8 +108,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=50)
     parser.add_argument("--thresholds", action="store_true")
+    parser.add_argument("--only", choices=PLANT_OF, help="one monitor")
     options = parser.parse_args()
-    for name in PLANTS:
+    for name in [options.only] if options.only else BANKS if options.thresholds else PLANT_OF:
         print(f"{name}: {thresholds(name)}" if options.thresholds else report(name, options.runs))
 
 

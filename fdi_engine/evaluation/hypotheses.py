@@ -10,17 +10,26 @@ import numpy as np
 from pydantic import Field
 from scipy import special
 
-from fdi_engine.arrays import Matrix, State, Vector, floats
+from fdi_engine.arrays import Array, Flags, Matrix, State, Vector, floats
 from fdi_engine.errors import DesignError
 from fdi_engine.nonlinear.analysis import reaching_faults, step_signatures
 from fdi_engine.nonlinear.extended_kalman import design_filter
-from fdi_engine.nonlinear.hypotheses import hypotheses_for
+from fdi_engine.nonlinear.hypotheses import GAIN, hypotheses_for
 from fdi_engine.nonlinear.system import NonlinearSystem
-from fdi_engine.nonlinear.verdict import MISFIT, SINCE, SIZE
+from fdi_engine.nonlinear.verdict import IS_GAIN, MISFIT, SINCE, SIZE
 from fdi_engine.nonlinear.watch import Memory, Report, initial_memory, watch
 from fdi_engine.spec.kinds import DetectorSpec
 from fdi_engine.spec.section import Window
-from fdi_engine.stage import Block, Context, Detector, Diagnosis, Evidence, Reading, Statistic
+from fdi_engine.stage import (
+    Block,
+    Context,
+    Detector,
+    Diagnosis,
+    Evidence,
+    Fault,
+    Reading,
+    Statistic,
+)
 
 _ALIKE = 0.995  # signatures that correlate more than this cannot be told apart
 _APART = 10.0  # the lead in likelihood that rules out another fault
@@ -28,12 +37,14 @@ _CREPT = 2.0  # tolerances
 
 
 class HypothesesSpec(DetectorSpec):
-    """Weighs a step in each sensor, actuator and marked parameter, and a drift in each sensor."""
+    """Weighs a step in each sensor, actuator and marked parameter, and drifts and gain errors."""
 
     window: Annotated[Window, Field(ge=10)] = 1000
     """Samples for which a suspicion is kept. A longer window finds smaller faults."""
     onsets: Annotated[int, Field(ge=4, le=64)] = 12
     """How many onsets are weighed for each hypothesis. Time and memory grow with it."""
+    gains: bool = True
+    """Weigh a wrong gain in each sensor and actuator. Where signals hardly move, it is a step."""
 
     def build(self, context: Context) -> Detector:
         return HypothesisDetector(self, context)
@@ -48,7 +59,7 @@ class HypothesisDetector(Detector):
             raise DesignError("every fault of the model is ignored, so there is nothing to weigh")
         self._names = list(faults)
         self._filter = design_filter(system, context)
-        self._hypotheses = hypotheses_for(system, faults)
+        self._hypotheses = hypotheses_for(system, faults, options.gains)
         self._work = self._filter.workspace()
         rows = max(len(system.states), len(system.outputs))
         lanes = len(self._hypotheses.faults) * options.onsets
@@ -64,7 +75,10 @@ class HypothesisDetector(Detector):
             self.statistics += (Statistic("creep", _CREPT, (), faults, "warning", message),)
         self.predicts = tuple(system.outputs)
         self.suspects = tuple((name,) for name in faults)
-        self.estimated = tuple(faults.values())
+        gains = self._hypotheses.shapes == GAIN
+        self._gained = self._hypotheses.faults[gains]
+        self._of_reading = self._hypotheses.sensors[gains] >= 0
+        self.estimated = (*faults.values(), *(Fault(self._names[f], "%") for f in self._gained))
         self.readings = tuple(
             Reading(quantity, name, parameter.unit)
             for quantity in ("estimate", "uncertainty")
@@ -81,21 +95,32 @@ class HypothesisDetector(Detector):
             parameters=np.empty((rows, len(self.readings))),
             expected=np.empty((rows, len(self.predicts))),
             alarmed=np.empty(rows, np.bool_),
-            verdicts=np.empty((4, rows, faults + 1)),
+            verdicts=np.empty((IS_GAIN + 1, rows, faults + 1)),
         )
         watch(
             self._filter, self._hypotheses, self._options.window, thresholds[:faults], self._work,
             self._scratch, self._found, block.values, block.segments, Memory(**state), report,
         )  # fmt: skip
         statistics, parameters, expected, alarmed, verdicts = report
-        sizes, ages = (verdicts[i, :, :faults].copy() for i in (SIZE, SINCE))
-        diagnosis = Diagnosis(alarmed, verdicts[MISFIT], sizes, ages)
+        diagnosis = self._diagnosis(alarmed, verdicts)
         if not self.readings:
             return Evidence(statistics, diagnosis, expected=expected)
         estimates = parameters[:, : len(self._nominal)]
         creep = (abs(estimates - self._nominal) / self._margins).max(axis=1, keepdims=True)
         statistics = np.concatenate([statistics, creep], axis=1)
         return Evidence(statistics, diagnosis, parameters, expected)
+
+    def _diagnosis(self, alarmed: Flags, verdicts: Array) -> Diagnosis:
+        """Give each size either in its fault's unit, or as a change of gain in percent."""
+        sizes, ages = np.empty((2, len(alarmed), len(self.estimated)))
+        if alarmed.any():
+            size, since, is_gain = (verdicts[i, alarmed, :-1] for i in (SIZE, SINCE, IS_GAIN))
+            shares = np.where(is_gain, size, np.inf)[:, self._gained]
+            # A sensor's share is one of what it reads, not of the truth.
+            np.divide(shares, 1 - shares, out=shares, where=self._of_reading & (shares < 1))
+            sizes[alarmed] = np.hstack([np.where(is_gain, np.inf, size), 100 * shares])
+            ages[alarmed] = np.hstack([since, since[:, self._gained]])
+        return Diagnosis(alarmed, verdicts[MISFIT], sizes, ages)
 
     def smallest_detectable(self, thresholds: Vector) -> Mapping[str, float]:
         with np.errstate(divide="ignore"):

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdi_engine.arrays import Flags, Indices, Matrix, Vector, floats
+from fdi_engine.arrays import Indices, Matrix, Vector, floats
 from fdi_engine.kernel import kernel
 from fdi_engine.nonlinear.extended_kalman import Workspace
 from fdi_engine.nonlinear.system import NonlinearSystem
@@ -24,34 +24,45 @@ from fdi_engine.stage import Fault
 
 SCORE, INFORMATION, AGE, EXCESS = range(-4, 0)
 TOTALS = 4
-# A drift has to fit this much better than a step to be preferred: odds of 400 to 1.
-_DRIFT_HANDICAP = 12.0
+# The shapes of a fault: constant, growing with its age, or in proportion to its signal.
+STEP, DRIFT, GAIN = range(3)
+# Another shape has to fit this much better than a step to be preferred: odds of 400 to 1.
+_HANDICAP = 12.0
+# A sensor's gain error is a share of its reading. A share near 1 would explain any movement away
+# from 0, so the gain may at most double.
+_LARGEST_SHARE = 0.5
+_SURPRISE = 5.0  # standard deviations
 
 
 class Hypotheses(NamedTuple):
-    """First a step for each fault, then a drift for each sensor."""
+    """First a step for each fault, then a drift for each sensor, then the gains."""
 
     faults: Indices
     columns: Indices  # of the fault's slope in the system's tables
     sensors: Indices  # the output that the fault is in, or -1
+    inputs: Indices  # the input that it is in, or -1
     signs: Vector
-    drifts: Flags
+    shapes: Indices
 
     def bank(self, size: int, onsets: int) -> Matrix:
         """Return a bank with no evidence, for a filter that estimates `size` values."""
         return np.zeros((size + TOTALS, len(self.faults) * onsets))
 
 
-def hypotheses_for(system: NonlinearSystem, faults: Mapping[str, Fault]) -> Hypotheses:
-    names = list(faults)
-    each = names + [name for name in names if name.startswith("sensor:")]
-    places = np.array([system.faults.index(name) for name in each])
+def hypotheses_for(system: NonlinearSystem, faults: Mapping[str, Fault], gains: bool) -> Hypotheses:
+    names, outputs = list(faults), len(system.outputs)
+    each = [(name, STEP) for name in names]
+    each += [(name, DRIFT) for name in names if name.startswith("sensor:")]
+    each += [(name, GAIN) for name in names if gains and not name.startswith("component:")]
+    places = np.array([system.faults.index(name) for name, _ in each])
+    actuators = (outputs <= places) & (places < outputs + len(system.inputs))
     return Hypotheses(
-        faults=np.array([names.index(name) for name in each]),
+        faults=np.array([names.index(name) for name, _ in each]),
         columns=1 + len(system.estimated) + places,
-        sensors=np.where(places < len(system.outputs), places, -1),
-        signs=floats([faults[name].sign for name in each]),
-        drifts=np.arange(len(each)) >= len(names),
+        sensors=np.where(places < outputs, places, -1),
+        inputs=np.where(actuators, places - outputs, -1),
+        signs=floats([faults[name].sign for name, _ in each]),
+        shapes=np.array([shape for _, shape in each]),
     )
 
 
@@ -66,7 +77,9 @@ def follow(hypotheses: Hypotheses, work: Workspace, bank: Matrix, scratch: Matri
         if math.isnan(innovation):
             continue
         energy += innovation * innovation - 1.0
-        _respond(hypotheses, work.h, k, bank, scratch)
+        # A reading holds its own noise, which would pass for a gain error. The prediction does not.
+        reading = work.y[k] if abs(innovation) > _SURPRISE else work.h[k, 0]
+        _respond(hypotheses, work.h, k, reading, work.u, bank, scratch)
         for lane in range(lanes):
             scratch[k, lane] *= scale
         for lane in range(lanes):
@@ -80,24 +93,34 @@ def follow(hypotheses: Hypotheses, work: Workspace, bank: Matrix, scratch: Matri
     for lane in range(lanes):
         bank[excess, lane] += energy
     for i in range(len(work.step)):
-        _respond(hypotheses, work.step, i, bank, scratch)
+        _respond(hypotheses, work.step, i, 0.0, work.u, bank, scratch)
     for i in range(len(work.step)):
         for lane in range(lanes):
             bank[i, lane] = scratch[i, lane]
 
 
 @kernel
-def _respond(hypotheses: Hypotheses, table: Matrix, row: int, bank: Matrix, result: Matrix) -> None:
+def _respond(
+    hypotheses: Hypotheses,
+    table: Matrix,
+    row: int,
+    reading: float,
+    u: Vector,
+    bank: Matrix,
+    result: Matrix,
+) -> None:
     """Put into `result[row]` what each lane's error and fault do to that row of a table."""
     lanes, age = bank.shape[1], len(bank) + AGE
     onsets = lanes // len(hypotheses.columns)
     for lane in range(lanes):
         result[row, lane] = 0.0
     for h in range(len(hypotheses.columns)):
-        slope = table[row, hypotheses.columns[h]]
+        slope, shape = table[row, hypotheses.columns[h]], hypotheses.shapes[h]
+        if shape == GAIN:
+            slope *= reading if hypotheses.inputs[h] < 0 else u[hypotheses.inputs[h]]
         if slope:
             for lane in range(h * onsets, (h + 1) * onsets):
-                result[row, lane] = slope * (bank[age, lane] + 1 if hypotheses.drifts[h] else 1.0)
+                result[row, lane] = slope * (bank[age, lane] + 1 if shape == DRIFT else 1.0)
     for i in range(len(bank) - TOTALS):
         slope = table[row, 1 + i]
         if slope:
@@ -121,10 +144,13 @@ def rate(hypotheses: Hypotheses, tick: bool, bank: Matrix, found: Matrix) -> Non
             at = np.uint64(lane)
             likelihood = _likelihood(score[at], information[at], sign)
             best_lane, best = lane if likelihood > best else best_lane, max(best, likelihood)
-        if not hypotheses.drifts[h]:
+        shape = hypotheses.shapes[h]
+        if shape == GAIN and hypotheses.sensors[h] >= 0:
+            best *= score[best_lane] <= _LARGEST_SHARE * information[best_lane]
+        if shape == STEP:
             found[0, fault], found[1, fault] = best, best_lane
-        elif best - _DRIFT_HANDICAP > found[0, fault]:
-            found[0, fault], found[1, fault] = best - _DRIFT_HANDICAP, best_lane
+        elif best - _HANDICAP > found[0, fault]:
+            found[0, fault], found[1, fault] = best - _HANDICAP, best_lane
 
 
 @kernel

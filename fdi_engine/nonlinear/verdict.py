@@ -7,18 +7,19 @@ import numpy as np
 from fdi_engine.arrays import Array, Indices, Matrix, Vector
 from fdi_engine.isolation.likelihood import weigh
 from fdi_engine.kernel import kernel
-from fdi_engine.nonlinear.hypotheses import AGE, EXCESS, INFORMATION, SCORE, Hypotheses
+from fdi_engine.nonlinear.hypotheses import AGE, DRIFT, EXCESS, GAIN, INFORMATION, SCORE, Hypotheses
 
 # The filters of a stream. The reference does not run: it has the parameters of the last quiet row,
 # and knows nothing of the states.
 MAIN, PROBE, REFERENCE = range(3)
 PROBE_ONSETS = 2  # the present row, and the probe's start
-# The rows of a verdict, which has a column for each fault and one for `unknown`. For a sensor it
-# also keeps the last innovation, and the energy of the innovation's changes during the alarm.
-LIKELIHOOD, MISFIT, SIZE, SINCE, _INNOVATION, _ROUGHNESS = range(6)
-# The course of an alarm: the diagnosed fault or -1, the rows that a probe has to last, and the
-# number and excess energy of the innovations so far.
-LEADER, _PATIENCE, _COUNT, _ENERGY = range(4)
+# The rows of a verdict, which has a column for each fault and one for `unknown`. `IS_GAIN` is 1
+# where the size is a share of the signal. For a sensor it also keeps the last innovation, and the
+# energy of the innovation's changes during the alarm.
+LIKELIHOOD, MISFIT, SIZE, SINCE, IS_GAIN, _INNOVATION, _ROUGHNESS = range(7)
+# The course of an alarm: the diagnosed fault or -1, the hypothesis that a probe looks for, the rows
+# that it has to last, and the number and excess energy of the innovations so far.
+LEADER, _SOUGHT, _PATIENCE, _COUNT, _ENERGY = range(5)
 # What the evidence of a row calls for.
 NOTHING, REMEMBER, REVISE, RESTART, REVISE_AND_RESTART, RECOVER = range(6)
 
@@ -36,7 +37,7 @@ _WORST_SENSOR_MISFIT = 10.0
 
 def no_alarm(faults: int) -> tuple[Matrix, Vector]:
     """Return the verdict and the course of a new stream."""
-    return np.zeros((6, faults + 1)), np.array([-1.0, 0.0, 0.0, 0.0])
+    return np.zeros((7, faults + 1)), np.array([-1.0, 0.0, 0.0, 0.0, 0.0])
 
 
 @kernel
@@ -56,7 +57,7 @@ def decide(
     if leader < 0:
         course[_PATIENCE] = _SHORTEST_PROBE
         return REVISE_AND_RESTART if level > 1 else REMEMBER if level < _QUIET else NOTHING
-    lane, size = leader * PROBE_ONSETS + 1, verdict[SIZE, leader]
+    lane, size = int(course[_SOUGHT]) * PROBE_ONSETS + 1, verdict[SIZE, leader]
     probed = probe_bank[AGE, lane]
     if probe_level > 1:
         # A fault may come and go, so a probe has to outlast those that failed.
@@ -93,13 +94,16 @@ def judge(
     for f in range(found.shape[1]):
         lane = int(found[1, f])
         size = bank[SCORE, lane] / bank[INFORMATION, lane] if found[0, f] > 0 else math.nan
-        verdict[SIZE, f] = size * bank[AGE, lane] if hypotheses.drifts[lane // onsets] else size
+        shape = hypotheses.shapes[lane // onsets]
+        verdict[SIZE, f] = size * bank[AGE, lane] if shape == DRIFT else size
+        verdict[IS_GAIN, f] = shape == GAIN
         verdict[LIKELIHOOD, f], verdict[SINCE, f] = found[0, f], bank[AGE, lane] - 1
         if verdict[_ROUGHNESS, f] > found[0, f]:  # the sensor has become noisy, which has no size
             verdict[LIKELIHOOD, f], verdict[SIZE, f] = verdict[_ROUGHNESS, f], math.inf
         if verdict[LIKELIHOOD, f] > verdict[LIKELIHOOD, leader]:
             leader = f
     course[LEADER], lane = leader, int(found[1, leader])
+    course[_SOUGHT] = lane // onsets if verdict[IS_GAIN, leader] else leader
     likelihoods = verdict[LIKELIHOOD, :-1]
     excess, count = bank[EXCESS, lane], bank[AGE, lane] * outputs
     if count < course[_COUNT]:  # a late onset leaves the start of the alarm unexplained

@@ -26,6 +26,7 @@ from fdi_engine.nonlinear.extended_kalman import (
 from fdi_engine.nonlinear.hypotheses import (
     INFORMATION,
     SCORE,
+    STEP,
     Hypotheses,
     admit,
     follow,
@@ -78,7 +79,7 @@ class Report(NamedTuple):
 
 def initial_memory(design: Filter, hypotheses: Hypotheses, onsets: int) -> State:
     estimates, covariances, clocks = (np.stack([a] * 3) for a in design.initial_state().values())
-    verdict, course = no_alarm(int(np.count_nonzero(~hypotheses.drifts)))
+    verdict, course = no_alarm(int(np.count_nonzero(hypotheses.shapes == STEP)))
     return Memory(
         estimates=estimates,
         covariances=covariances,

@@ -52,5 +52,5 @@ model:
   operating_point: {y1: 1500, y2: 1500, y3: 1500, u1: 1.43, u2: 1.43, u3: 1.43, u4: 1.43}
 
 detectors:
-  faults: {kind: hypotheses}
+  faults: {kind: hypotheses, gains: false}  # gaps and currents hardly move
   sensors: {kind: sensor-noise}

@@ -1,5 +1,5 @@
 format: 1
-description: Lateral motion of a car at 20 m/s in side wind
+description: Lateral motion of a car at 20 m/s in side wind, from its equations
 period: 0.01
 
 signals:
@@ -8,38 +8,25 @@ signals:
   lateral: {role: output, unit: m/s2, description: Accelerometer, noise: 0.05}
   sideslip: {role: output, unit: rad, description: Sideslip sensor, noise: 0.0005}
 
-# A bicycle model, whose states are sideslip and yaw rate. 1715 kg, 2700 kg m2, axles 1.07 m ahead
-# and 1.47 m behind, cornering stiffnesses 95117 and 97556 N/rad. The wind, in kN, acts 0.4 m ahead.
 model:
-  kind: state-space
-  time: continuous
-  A: [[-5.6173, -0.93931], [15.419, -5.9205]]
-  B: [[2.7731], [37.695]]
-  C: [[0, 1], [-112.35, 1.2138], [1, 0]]
-  D: [[0], [55.462], [0]]
-  disturbances:
-    wind: {state: [0.029155, 0.14815], output: [0, 0.58309, 0]}
-
-# In the long run a steering error looks like a sideslip error in a steady wind, so those two
-# cannot be told apart.
-residuals:
-  bank: {kind: bank, scheme: generalised, faults: all}
+  kind: equations
+  parameters:
+    speed: {value: 20, unit: m/s}
+    mass: {value: 1715, unit: kg}  # its error is the same as one of the next three together
+    inertia: {value: 2700, unit: kg m2, tolerance: 6%}
+    front_stiffness: {value: 95117, unit: N/rad, tolerance: 6%}
+    rear_stiffness: {value: 97556, unit: N/rad, tolerance: 6%}
+  definitions:  # the axles are 1.07 m ahead and 1.47 m behind, and the wind acts 0.4 m ahead
+    front: front_stiffness * (steer - sideslip - 1.07 * yaw_rate / speed)
+    rear: rear_stiffness * (1.47 * yaw_rate / speed - sideslip)
+    acceleration: (front + rear + wind) / mass
+  states:
+    sideslip: acceleration / speed - yaw_rate
+    yaw_rate: (1.07 * front - 1.47 * rear + 0.4 * wind) / inertia
+    wind: {rate: -wind, noise: 12000}  # in N: gusts of about 850 N that last a second
+  outputs:
+    lateral: acceleration
 
 detectors:
-  norm:
-    kind: windowed-norm
-    window: 40
-    # The car differs from the model by a few percent, so these come from healthy runs.
-    threshold:
-      without-yaw_rate: 0.002973
-      without-lateral: 0.01918
-      without-sideslip: 0.004329
-      without-steer: 0.0008782
-  # Only noise limits the kinematic member, without-steer, so an average finds smaller faults there.
-  mean:
-    kind: ewma
-    threshold:
-      without-yaw_rate: 1178
-      without-lateral: 1071
-      without-sideslip: 117.9
-      without-steer: 34.54
+  faults: {kind: hypotheses}
+  sensors: {kind: sensor-noise}

@@ -6,13 +6,13 @@ import pytest
 
 import fdi_engine
 from benchmarks.monte_carlo import run_many
-from benchmarks.motor_and_vehicle import PLANTS, cases, group_of, measure
+from benchmarks.motor_and_vehicle import BANKS, PLANT_OF, cases, group_of, measure
 from plant_simulators import monitor_file, simulate
 
 
 @cache
-def shipped(plant):
-    spec = fdi_engine.load(monitor_file(plant))
+def shipped(monitor):
+    spec = fdi_engine.load(monitor_file(monitor))
     return spec, fdi_engine.check(spec)
 
 
@@ -38,11 +38,15 @@ def test_the_car_corners_as_its_understeer_gradient_says():
     assert (run["yaw_rate"][-1], run["lateral"][-1]) == pytest.approx((yaw_rate, 20 * yaw_rate))
 
 
-@pytest.mark.parametrize("plant", PLANTS)
-def test_loads_and_wind_raise_no_alarm_although_they_would_if_not_decoupled(plant):
-    spec, _ = shipped(plant)
-    assert not any(run.false_alarm for run in run_many(spec, plant, [], range(1000, 1020)))
+@pytest.mark.parametrize(("monitor", "plant"), PLANT_OF.items())
+def test_loads_and_wind_raise_no_alarm(monitor, plant):
+    runs = run_many(shipped(monitor)[0], plant, [], range(1000, 1020))
+    assert not any(run.false_alarm for run in runs)
 
+
+@pytest.mark.parametrize("monitor", BANKS)
+def test_they_would_if_they_were_not_decoupled(monitor):
+    spec, plant = shipped(monitor)[0], PLANT_OF[monitor]
     sections = spec.model_dump(by_alias=True, exclude_unset=True)
     for detector in sections["detectors"].values():
         del detector["threshold"]
@@ -56,20 +60,21 @@ def test_loads_and_wind_raise_no_alarm_although_they_would_if_not_decoupled(plan
 
 def test_check_says_which_faults_cannot_be_told_apart():
     assert shipped("dc-motor")[1].groups == [["sensor:current", "actuator:voltage"]]
-    assert shipped("vehicle")[1].groups == [["sensor:sideslip", "actuator:steer"]]
+    assert shipped("vehicle.bank")[1].groups == [["sensor:sideslip", "actuator:steer"]]
+    assert shipped("vehicle")[1].groups == []
 
 
 @pytest.mark.parametrize(
-    ("plant", "fault", "kind"), [(p, *case) for p in PLANTS for case in cases(p)]
+    ("monitor", "fault", "kind"), [(m, *case) for m, p in PLANT_OF.items() for case in cases(p)]
 )
-def test_each_fault_is_caught_and_named_and_its_alarm_clears(plant, fault, kind):
-    spec, signatures = shipped(plant)
+def test_each_fault_is_caught_and_named_and_its_alarm_clears(monitor, fault, kind):
+    spec, signatures = shipped(monitor)
     allowed = group_of(signatures, fault)
-    if (plant, kind) == ("vehicle", "calibration"):
+    if (monitor, kind) == ("vehicle.bank", "calibration"):
         # This moves the members that would narrow the list less than the model's error may.
         allowed = set(signatures.faults)
     for seed in range(1000, 1003):
-        run = measure(spec, plant, fault, kind, seed)
+        run = measure(spec, PLANT_OF[monitor], fault, kind, seed)
         assert not run.false_alarm
         assert fault in run.last_named
         assert set(run.last_named) <= allowed

@@ -43,5 +43,5 @@ def test_lost_samples_and_a_sensor_that_dies_raise_no_alarm(share):
     assert not fdi_engine.Monitor(SPEC).run(recording).alarm.any()
 
 
-def test_a_stream_keeps_less_than_20_kilobytes():
-    assert fdi_engine.Fleet(SPEC).state_bytes < 20_000
+def test_a_stream_keeps_less_than_25_kilobytes():
+    assert fdi_engine.Fleet(SPEC).state_bytes < 25_000

@@ -44,6 +44,23 @@ def test_a_fault_is_named_with_size_and_onset_held_and_cleared(diagnose, fault, 
     assert estimate["age"] == pytest.approx((END - START) * pendulum.PERIOD, abs=0.15)
 
 
+@pytest.mark.parametrize(
+    ("name", "factor", "summary"),
+    [
+        ("angle", 0.8, "Sensor angle reads about 20% low"),
+        ("x", 1.1, "Sensor x reads about 10% high"),
+        ("torque", 2.0, "Actuator torque gives about 50% too little"),
+    ],
+)
+def test_a_wrong_gain_is_one_alarm_with_its_size_in_percent(diagnose, name, factor, summary):
+    recording = faulty()
+    recording[name][START:END] *= factor
+    result = diagnose(recording)
+    assert result.alarm[START + 50 : END].all()
+    assert not result.alarm[END + 200 :].any()
+    assert result.evidence(END - 1)["summary"] == summary
+
+
 def test_a_changed_parameter_is_worded_as_a_change(diagnose):
     summary = diagnose(faulty(error=0, friction=0.5)).evidence(END - 1)["summary"]
     assert summary == "Bearing friction is up 50%"
@@ -148,6 +165,14 @@ def test_check_lists_what_cannot_be_seen_or_told_apart():
     signatures = fdi_engine.check(lag())
     assert signatures.undetectable == ["component:aside"]
     assert signatures.groups == [["actuator:u", "component:leak", "component:inflow"]]
+
+
+def test_a_plant_that_rests_at_zero_does_not_make_its_sensors_gain_a_suspect():
+    y = np.random.default_rng(0).normal(0, 0.1, 20_000)
+    y[-100:] += 1 - np.exp(-0.1 * np.arange(100))
+    result = fdi_engine.Monitor(lag()).run({"u": np.zeros(len(y)), "y": y})
+    assert not result.alarm[:-100].any()
+    assert set(result.suspects[-1]) == {"actuator:u", "component:inflow"}
 
 
 def test_signs_tell_faults_apart_and_an_ignored_fault_is_not_weighed():
