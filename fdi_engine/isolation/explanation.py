@@ -95,7 +95,7 @@ def _clause(fault: Fault, estimate: dict[str, Any] | None, symptom: str | None) 
     if symptom:
         return f"{subject} {symptom}"
     if estimate is None:
-        return f"{subject} is suspected" if kind == "component" else f"{subject} is faulty"
+        return f"{subject} is suspected"
     size, unit = estimate["size"], estimate["unit"]
     amount = _rounded(abs(size)) + (unit if unit in ("", "%") else f" {unit}")
     if kind == "sensor":

@@ -63,6 +63,12 @@ def test_the_evidence_is_a_sentence_in_the_users_words(description, subject):
     assert evidence["signature"] == ["glr"]
 
 
+def test_a_suspect_without_a_size_is_only_suspected():
+    recording = rig.record(400, seed=1, fault="sensor:v", size=1, start=399)
+    evidence = fdi_engine.Monitor(rig.spec(detectors={"limit": LIMIT})).run(recording).evidence(-1)
+    assert " is suspected (or else: " in evidence["summary"]
+
+
 def test_an_ignored_fault_is_never_suspected():
     spec = rig.spec(detectors={"limit": LIMIT}, faults={"sensor:v": {"ignore": True}})
     recording = rig.record(400, seed=1, fault="sensor:v", size=1, start=399)
