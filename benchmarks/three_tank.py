@@ -59,7 +59,7 @@ def episode_table(cases, unit="s"):
     return table([*header, f"Detection, {unit}", f"Clearing, {unit}"], rows)
 
 
-def main(runs=100):
+def main(runs=50):
     seeds = range(1000, 1000 + runs)
     for title, excited in (("Excited", True), ("At rest", False)):
         cases = each_fault(seeds, excited=excited)
