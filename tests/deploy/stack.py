@@ -14,7 +14,7 @@ from pathlib import Path
 import httpx
 
 from tests.deploy import project
-from tests.service.brokers import eventually, free_port
+from tests.service.brokers import eventually, free_port, listening
 
 IS_ROOT = os.geteuid() == 0
 PATIENCE = 200  # seconds
@@ -34,7 +34,8 @@ class Stack:
             for name, service in self.services.items()
             for port in service.get("ports", ())
         }
-        self.http = httpx.Client(timeout=PATIENCE, trust_env=False)
+        # It speaks no TLS, and need not load the system's certificates.
+        self.http = httpx.Client(timeout=PATIENCE, trust_env=False, verify=False)
         directory.chmod(0o755)
         shutil.copytree(project.ROOT / "deploy", directory / "deploy")
         self._lay_out(edits or {})
@@ -84,7 +85,8 @@ class Stack:
     def wait_until_healthy(self, name):
         def alive_and_healthy():
             assert self.processes[name].poll() is None, self.log(name)
-            return self.healthy(name)
+            # The health check is a process of its own, and too dear to poll with.
+            return listening(self.ports[name][1]) and self.healthy(name)
 
         eventually(alive_and_healthy, PATIENCE)
 

@@ -34,7 +34,8 @@ def stack(program, compose, new_directory, webhook):
     }
     with Stack(compose, new_directory(), edits, TANKS_FAULT="sensor:h1@30") as stack:
         stack.services["tanks"]["command"] += ["--speed", "20"]
-        stack.up("prometheus", "alertmanager", "tanks", "car", "winder")
+        # The dashboards need a fault and parameter estimates. benchmarks/image.py runs `car`.
+        stack.up("prometheus", "alertmanager", "tanks", "winder")
         for name in SERVERS:
             stack.wait_until_healthy(name)
         yield stack
@@ -51,6 +52,17 @@ def notified(webhook, stream, status="firing"):
         return [alert for alert in about if alert["status"] == status]
 
     return eventually(alerts, PATIENCE)
+
+
+def test_one_variable_points_the_service_at_another_broker(program, compose, new_directory):
+    with (
+        Mosquitto(program("mosquitto"), new_directory()) as own,
+        Stack(compose, new_directory(), FDI_BROKER=own.url) as stack,
+    ):
+        stack.up("fdi")
+        stack.wait_until_healthy("fdi")
+        send(own.address, "fdi/pump/rig1/samples", {"t": 1, "y": 2})
+        eventually(lambda: stack.samples_taken("pump/rig1") == 1)
 
 
 def test_the_simulators_fault_reaches_the_webhook(stack, webhook):
@@ -116,6 +128,8 @@ def test_the_service_and_the_broker_ask_for_their_secrets(stack):
 
 
 def test_a_backlog_outlasts_a_restart_of_the_service_and_the_broker(stack):
+    stack.stop("tanks")
+    stack.stop("winder")
     assert stack.stop("fdi") == 0
     assert not stack.healthy("fdi")
     # More than Mosquitto's default queue holds.
@@ -126,14 +140,3 @@ def test_a_backlog_outlasts_a_restart_of_the_service_and_the_broker(stack):
     stack.up("fdi")
     stack.wait_until_healthy("fdi")
     eventually(lambda: stack.samples_taken("three-tank/backlog") == len(backlog))
-
-
-def test_one_variable_points_the_service_at_another_broker(program, compose, new_directory):
-    with (
-        Mosquitto(program("mosquitto"), new_directory()) as own,
-        Stack(compose, new_directory(), FDI_BROKER=own.url) as stack,
-    ):
-        stack.up("fdi")
-        stack.wait_until_healthy("fdi")
-        send(own.address, "fdi/pump/rig1/samples", {"t": 1, "y": 2})
-        eventually(lambda: stack.samples_taken("pump/rig1") == 1)
