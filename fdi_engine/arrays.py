@@ -21,7 +21,8 @@ Recording = Mapping[str, ArrayLike]
 
 def floats(values: ArrayLike) -> Array:
     """Return `values` in the one layout that kernels are compiled for."""
-    return np.require(values, np.float64, ("C", "W", "E"))
+    array = np.asarray(values, np.float64, order="C")
+    return array if array.flags.writeable else array.copy()
 
 
 def one_segment(rows: int) -> Segments:

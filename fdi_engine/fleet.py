@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fdi_engine.arrays import Flags, Matrix, Segments, State, floats
+from fdi_engine.arrays import Flags, Matrix, Segments, State, Vector, floats
 from fdi_engine.assembly import Assembly
 from fdi_engine.errors import DataError, DesignError
 from fdi_engine.isolation import explanation
@@ -14,7 +14,7 @@ from fdi_engine.isolation.ranking import Ranking
 from fdi_engine.isolation.signatures import Signatures, signatures
 from fdi_engine.kernel import kernel
 from fdi_engine.result import Result
-from fdi_engine.samples import usable
+from fdi_engine.samples import LARGEST
 from fdi_engine.snapshot import Snapshots
 from fdi_engine.spec import limits
 from fdi_engine.spec.monitor import MonitorSpec
@@ -144,13 +144,14 @@ class Fleet:
 
     def _block(self, values: ArrayLike, segments: ArrayLike) -> Block:
         # Kernels do not check their indices, so all that they rely on is checked here.
-        table = np.asarray(values, np.float64, order="C")
+        table = np.array(values, np.float64, order="C")
         bounds = np.array(segments, np.int64, order="C")
         if table.ndim != 2 or table.shape[1] != len(self.spec.signals):
             raise DataError(f"values need the shape (rows, {len(self.spec.signals)})")
         if bounds.shape[1:] != (3,) or not _cover(bounds, len(table), self._in_use):
             raise DataError("segments must be [slot, start, stop] and cover the rows in order")
-        return Block(usable(table), bounds, {})
+        _blank_unusable(table.reshape(-1))
+        return Block(table, bounds, {})
 
     def _grow(self) -> None:
         old = len(self._in_use)
@@ -167,7 +168,30 @@ class Fleet:
 
 
 def _side_by_side(parts: list[Matrix]) -> Matrix:
-    return np.ascontiguousarray(parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1))
+    if len(parts) == 1:
+        return floats(parts[0])
+    if len({len(part) for part in parts}) > 1:
+        raise ValueError("a stage did not give a row for each sample")
+    # numpy's concatenate is slow on rows this short.
+    joined, first = np.empty((len(parts[0]), sum(part.shape[1] for part in parts))), 0
+    for part in parts:
+        first = _insert(floats(part), joined, first)
+    return joined
+
+
+@kernel
+def _insert(part: Matrix, joined: Matrix, first: int) -> int:
+    """Copy `part` into `joined` from column `first` on, and return the next column."""
+    for column in range(part.shape[1]):
+        for row in range(len(joined)):
+            joined[row, first + column] = part[row, column]
+    return first + int(part.shape[1])
+
+
+@kernel
+def _blank_unusable(values: Vector) -> None:
+    for i in range(len(values)):
+        values[i] = values[i] if abs(values[i]) <= LARGEST else np.nan
 
 
 @kernel

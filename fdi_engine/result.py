@@ -55,11 +55,10 @@ class Result:
         """The rows at which a stream's alarm, suspects or warnings changed."""
         return self._latched.changed.nonzero()[0]
 
-    @cached_property
+    @property
     def available(self) -> Flags:
         """Whether any statistic that can raise the alarm could be computed."""
-        alarming = [k.effect == "alarm" for k in self._assembly.statistics]
-        return np.asarray(~np.isnan(self._statistics[:, alarming]).all(axis=1))
+        return self._latched.available
 
     @cached_property
     def statistics(self) -> dict[str, Vector]:

@@ -39,13 +39,14 @@ def soak():
         rate = len(messages) / SECONDS
         source = threading.Thread(target=traffic.publish, args=(broker, messages, rate))
         source.start()
-        while source.is_alive():
+        taken, before = 0, -1
+        while source.is_alive() or taken > before:  # on a busy machine the service ends later
+            time.sleep(5)
             metrics, *_ = [live.http.get(page).text for page in PAGES]
-            stored.append(float(metrics.split("\nfdi_store_bytes ")[1].split()[0]) / 1e6)
+            taken, before = _metric(metrics, "fdi_messages_total"), taken
+            stored.append(_metric(metrics, "fdi_store_bytes") / 1e6)
             files.append(sum(f.stat().st_size for f in live.settings.data.iterdir()) / 1e6)
             memory.append(traffic.resident_bytes(live.process) / 1e6)
-            time.sleep(2)
-        live.wait_for_samples(f"tank/{STREAMS - 1}", rows)
         counts = [stream["samples"] for stream in live.get("streams", limit=1000)["items"]]
         require(counts == [rows] * 2 * STREAMS, "the soak lost samples")
         alarms.wait_for(*max(faults, key=lambda fault: fault[::-1]))
@@ -66,6 +67,10 @@ def soak():
         target=f"{STORE_MEGABYTES} MB, and a second's samples",
         met=max(stored) <= STORE_ALLOWANCE * STORE_MEGABYTES,
     )
+
+
+def _metric(text, name):
+    return float(text.split(f"\n{name} ")[1].split()[0])
 
 
 def _messages(rows):

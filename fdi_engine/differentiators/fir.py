@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fdi_engine.arrays import Array, Indices, Matrix, Segments, State, Vector
-from fdi_engine.kernel import kernel
+from fdi_engine.kernel import kernel, lean_kernel
 
 _CHUNK = 512  # rows; keeps the working arrays in the first-level cache
 _PASS = 8  # taps that are applied in one pass over a chunk
@@ -66,14 +66,16 @@ def _run(
         stream, stop = segments[segment, 0], segments[segment, 2]
         for first in range(segments[segment, 1], stop, _CHUNK):
             rows = min(stop - first, _CHUNK)
+            # Indices that count from 0 need no check of their sign.
+            given, fresh, out = values[first:], line[kept:], filtered[first:]
             for column in range(values.shape[1]):
                 for i in range(kept):
                     line[i] = history[stream, column, i]
                 run = int(present[stream, column])
                 for i in range(rows):
-                    value = values[first + i, column]
+                    value = given[i, column]
                     run = run + 1 if math.isfinite(value) else 0
-                    line[kept + i] = value if run else 0.0
+                    fresh[i] = value if run else 0.0
                     blank[i] = 0.0 if run >= window else math.nan
                 present[stream, column] = min(run, window)
                 for i in range(kept):
@@ -82,10 +84,10 @@ def _run(
                     if sources[index] == column:
                         _correlate(taps, index, line, blank, rows, sums)
                         for i in range(rows):
-                            filtered[first + i, index] = sums[i]
+                            out[i, index] = sums[i]
 
 
-@kernel
+@lean_kernel
 def _correlate(
     taps: Matrix, index: int, line: Vector, start: Vector, rows: int, sums: Vector
 ) -> None:

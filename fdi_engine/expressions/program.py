@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from fdi_engine.arrays import Indices, Matrix, Vector, floats
 from fdi_engine.errors import DesignError
 from fdi_engine.expressions.graph import Expression, Op, walk
-from fdi_engine.kernel import kernel
+from fdi_engine.kernel import kernel, lean_kernel
 
 MAX_INSTRUCTIONS = 50_000
-_LANES = 64  # rows that share the decoding of an instruction
+_LANES = 128  # rows that share the decoding of an instruction
 
 
 class Program(NamedTuple):
@@ -84,7 +84,7 @@ def allocate(starting_values: Vector, lanes: int) -> Matrix:
     return registers
 
 
-@kernel
+@lean_kernel
 def execute(code: Indices, r: Matrix, lanes: int) -> None:
     """Run `code` on the first `lanes` columns of the registers `r`. Other kernels may call this."""
     for line in range(len(code)):
@@ -163,14 +163,17 @@ def _run_rows(
     registers = allocate(starting_values, min(len(values), _LANES))
     for first in range(0, len(values), _LANES):
         lanes = min(len(values) - first, _LANES)
+        # Indices that count from 0 need no check of their sign.
+        left, right, out = values[first:], more[first:], results[first:]
         for column in range(values.shape[1]):
             for lane in range(lanes):
-                registers[column, lane] = values[first + lane, column]
+                registers[column, lane] = left[lane, column]
         for column in range(more.shape[1]):
             for lane in range(lanes):
-                registers[values.shape[1] + column, lane] = more[first + lane, column]
+                registers[values.shape[1] + column, lane] = right[lane, column]
         execute(code, registers, lanes)
         for column in range(len(outputs)):
+            output = outputs[column]
             for lane in range(lanes):
-                value = registers[outputs[column], lane]
-                results[first + lane, column] = value if math.isfinite(value) else math.nan
+                value = registers[output, lane]
+                out[lane, column] = value if math.isfinite(value) else math.nan

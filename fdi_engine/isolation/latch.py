@@ -20,6 +20,8 @@ class Latched(NamedTuple):
     """The alarm or a warning went on or off in this row."""
     raised: Flags
     """The alarm went on in this row."""
+    available: Flags
+    """A statistic that can raise the alarm has a value in this row."""
     alarm_rows: int
 
 
@@ -44,12 +46,12 @@ class Latch:
 
     def run(self, statistics: Matrix, segments: Segments, state: State) -> Latched:
         fired = np.empty(statistics.shape, np.bool_)
-        flags = np.zeros((3, len(statistics)), np.bool_)
+        flags = np.zeros((4, len(statistics)), np.bool_)
         alarm_rows = _latch(
             self._thresholds, self._hysteresis, self._delays, self._effects,
             segments, statistics, state["fired"], state["run"], state["last"], fired, flags,
         )  # fmt: skip
-        return Latched(fired, flags[0], flags[1], flags[2], alarm_rows)
+        return Latched(fired, flags[0], flags[1], flags[2], flags[3], alarm_rows)
 
 
 @kernel
@@ -67,16 +69,17 @@ def _latch(
     flags: Flags,
 ) -> int:
     alarm_rows = 0
-    for stream, start, stop in segments:
-        alarming = 0
+    for slot, start, stop in segments:
+        stream, alarming = max(slot, 0), 0  # `max` spares each use of an index a check of its sign
         for k in range(len(thresholds)):
             if on[stream, k] and effects[k] == _ALARM:
                 alarming += 1
-        for row in range(start, stop):
-            was_alarm = alarming > 0
+        for row in range(max(start, 0), stop):
+            was_alarm, available = alarming > 0, False
             for k in range(len(thresholds)):
                 value = statistics[row, k]
                 last[stream, k] = value
+                available |= (effects[k] == _ALARM) & (not np.isnan(value))
                 is_on = on[stream, k] > 0
                 if value < hysteresis * thresholds[k] if is_on else value > thresholds[k]:
                     run[stream, k] += 1
@@ -91,6 +94,7 @@ def _latch(
                 elif not np.isnan(value):
                     run[stream, k] = 0
                 fired[row, k] = is_on
+            flags[3, row] = available
             if alarming > 0:
                 flags[0, row] = True
                 flags[2, row] = not was_alarm

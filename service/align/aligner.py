@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdi_engine.arrays import Indices, Matrix, Segments, Vector
+from fdi_engine.arrays import Indices, Matrix, Segments, Vector, floats
 from service.align import grid, layout
 
 DELAY_PERIODS = 5
@@ -54,7 +54,7 @@ class Aligner:
 
         A stream's samples must be next to each other, in the order of their arrival.
         """
-        return self._blocks(slots, np.require(samples, np.float64, ("C", "W")), _NO_LEADS)
+        return self._blocks(slots, floats(samples), _NO_LEADS)
 
     def flush(self, slots: Indices, leads: Vector) -> Iterator[Aligned]:
         """Stop waiting. Believe unconfirmed samples up to `leads` seconds ahead of each clock."""

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdi_engine.arrays import Array, Indices, Matrix, Vector
-from fdi_engine.kernel import kernel
+from fdi_engine.kernel import lean_kernel
 from service.align.layout import (
     CONFIRM,
     DUPLICATES,
@@ -46,7 +46,7 @@ _SLOWEST_GAIN = 1 / 16
 Marks = NDArray[np.uint32]
 
 
-@kernel
+@lean_kernel
 def take(
     period: float,
     ages: Vector,
@@ -96,7 +96,7 @@ def take(
     return done, count
 
 
-@kernel
+@lean_kernel
 def _repeated(
     period: float, clock: Vector, marks: Marks, t: float, bits: NDArray[np.uint64]
 ) -> bool:
@@ -117,13 +117,13 @@ def _repeated(
     return False
 
 
-@kernel
+@lean_kernel
 def _slot_of(period: float, clock: Vector, t: float) -> float:
     # Not quite a half, so that rounding does not decide for data at twice the rate.
     return float(np.floor((t - clock[ORIGIN]) / period + 0.499))
 
 
-@kernel
+@lean_kernel
 def _admit(period: float, clock: Vector, cells: Matrix, sample: Vector) -> bool:
     """Say whether a sample has a slot to go to. If not, count it or keep it as a stray."""
     t = sample[0]
@@ -142,13 +142,13 @@ def _admit(period: float, clock: Vector, cells: Matrix, sample: Vector) -> bool:
     return False
 
 
-@kernel
+@lean_kernel
 def _anchor(clock: Vector, t: float) -> None:
     clock[ORIGIN] = clock[NEWEST] = t
     clock[NEXT], clock[TOP], clock[TRACKED] = 0, -1, 1
 
 
-@kernel
+@lean_kernel
 def _hold(cells: Matrix, sample: Vector) -> bool:
     """Keep those values of a sample whose slot has passed that are the newest of their signal."""
     fresh = False
@@ -159,7 +159,7 @@ def _hold(cells: Matrix, sample: Vector) -> bool:
     return fresh
 
 
-@kernel
+@lean_kernel
 def _merge(cell: Vector, sample: Vector, count: float) -> bool:
     """Add a sample to a cell. Say whether it is new: of another time, or with another signal."""
     new = not cell[-1] or sample[0] != cell[0]
@@ -175,7 +175,7 @@ def _merge(cell: Vector, sample: Vector, count: float) -> bool:
     return new
 
 
-@kernel
+@lean_kernel
 def _place(
     period: float, ages: Vector, clock: Vector, cells: Matrix, sample: Vector, count: float,
     out: Matrix, row: int,
@@ -206,7 +206,7 @@ def _place(
     return row
 
 
-@kernel
+@lean_kernel
 def _release(
     period: float, ages: Vector, clock: Vector, cells: Matrix, out: Matrix, row: int
 ) -> int:
@@ -231,7 +231,7 @@ def _release(
     return row + 1
 
 
-@kernel
+@lean_kernel
 def _keep_stray(period: float, clock: Vector, cells: Matrix, sample: Vector) -> None:
     """Add a sample to the strays, which are in order of time and all on one side of the clock."""
     t = sample[0]
@@ -251,14 +251,14 @@ def _keep_stray(period: float, clock: Vector, cells: Matrix, sample: Vector) -> 
     clock[STRAYS] += 1
 
 
-@kernel
+@lean_kernel
 def _drop_strays(clock: Vector, cells: Matrix) -> None:
     for stray in range(int(clock[STRAYS])):
         clock[FUTURE if cells[stray, 0] > clock[NEWEST] else LATE] += cells[stray, -1]
     clock[STRAYS] = 0
 
 
-@kernel
+@lean_kernel
 def _place_strays(
     period: float, ages: Vector, clock: Vector, cells: Matrix, out: Matrix, row: int
 ) -> int:
@@ -275,7 +275,7 @@ def _place_strays(
     return row
 
 
-@kernel
+@lean_kernel
 def _jump(
     period: float, ages: Vector, fill: int, clock: Vector, cells: Matrix, out: Matrix, row: int
 ) -> int:

@@ -3,7 +3,6 @@
 A table of samples has the time in its first column, and then a column for each signal.
 """
 
-import contextlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -64,14 +63,15 @@ class SampleDecoder:
         return read_table(payload, at, self._signals, self._period)[1]
 
     def _plain_batch(self, payload: bytes) -> Matrix | None:
-        with contextlib.suppress(*_NOT_PLAIN):
+        try:
             columns = msgspec.structs.astuple(self._batch.decode(payload))
-            if all(columns) and len(set(map(len, columns))) == 1:
-                _check_batch(len(columns[0]), len(columns))
-                table = np.array(columns).T
-                if np.abs(table[:, 0]).max() < limits.SECONDS:
-                    return table
-        return None
+        except _NOT_PLAIN:
+            return None
+        if not all(columns) or len(set(map(len, columns))) > 1:
+            return None
+        _check_batch(len(columns[0]), len(columns))
+        table = np.array(columns, np.float64)
+        return table.T if np.abs(table[0]).max() < limits.SECONDS else None
 
 
 def _typed(keys: list[str], kind: Any, default: Any) -> msgspec.json.Decoder[Any]:

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdi_engine.arrays import Array, Flags, Indices, Matrix, Segments, Vector
-from fdi_engine.kernel import kernel
+from fdi_engine.kernel import lean_kernel
 from fdi_engine.samples import LARGEST
 from service.align.layout import EMPTY, RESTARTED
 from service.align.slots import SlotArrays
@@ -43,7 +43,7 @@ def condemn(signals: Matrix) -> bool:
     return news
 
 
-@kernel
+@lean_kernel
 def watch(
     silence: float,
     segments: Segments,
@@ -97,7 +97,7 @@ def watch(
                     troubles[row, column] = int(signals[column, _TROUBLE])
 
 
-@kernel
+@lean_kernel
 def _all_lack(signals: Matrix) -> bool:
     lacking = True
     for column in range(len(signals)):
@@ -105,7 +105,7 @@ def _all_lack(signals: Matrix) -> bool:
     return lacking
 
 
-@kernel
+@lean_kernel
 def _judge(value: float, signals: Matrix, column: int) -> bool:
     """Count a value for or against its signal, and say whether its trouble began or ended."""
     before = signals[column, _TROUBLE]
