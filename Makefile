@@ -13,7 +13,13 @@ install: .venv/.installed
 test: .venv/.installed-dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist loadfile $(ARGS)
 
-lint: .venv/.installed-dev
+test-cluster: .venv/.installed-dev .venv/.installed-cluster
+	$(BIN)/python -m pytest tests/cluster $(ARGS)
+
+bench: .venv/.installed-bench
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+lint: .venv/.installed-dev .venv/.installed-cluster
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -14,7 +14,19 @@ import typer
 
 from fdi_engine.errors import FdiError
 from plant_simulators import SimulationError
-from service.cli import backup, check, demo, example, fit, publish, replay, schema, serve, simulate
+from service.cli import (
+    backup,
+    check,
+    cluster,
+    demo,
+    example,
+    fit,
+    publish,
+    replay,
+    schema,
+    serve,
+    simulate,
+)
 from service.errors import UserError
 
 MISTAKE_STATUS = 2
@@ -37,6 +49,7 @@ app.command()(simulate.simulate)
 app.command()(example.example)
 app.command()(schema.schema)
 app.command()(backup.backup)
+app.add_typer(cluster.app, name="cluster")
 
 
 def _print_version(asked: bool) -> None:

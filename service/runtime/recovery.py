@@ -14,6 +14,7 @@ from service.decode.router import Router
 from service.errors import NotFoundError, UserError
 from service.runtime.ledger import Ledger
 from service.store import alarms, spans
+from service.store.database import Database
 from service.store.journal import ACTION, MESSAGE, Entry, Key
 from service.streams.group import Observer
 from service.streams.pipeline import Outcome, Pipeline
@@ -49,7 +50,7 @@ def recover(ledger: Ledger, router: Router, expected: Iterable[Key]) -> list[str
         ledger.repeats.forget_stream(*key)
         ledger.outbox.clear_status(*key)
     _close_orphans(ledger)
-    return [*damaged.values(), *_restore_router(ledger, router)]
+    return [*damaged.values(), *restore_router(ledger.database, router)]
 
 
 def replay(
@@ -78,13 +79,15 @@ def replay(
     yield pipeline.feed(batch, observer)
 
 
-def _restore_router(ledger: Ledger, router: Router) -> Iterator[str]:
-    if saved := ledger.database.fact("router"):
+def restore_router(database: Database, router: Router) -> list[str]:
+    """Return what was damaged."""
+    if saved := database.fact("router"):
         try:
             router.restore(saved)
         except StateError as error:
             log.error("%s", error)
-            yield f"Sparkplug nodes must send their births again: {error}"
+            return [f"Sparkplug nodes must send their births again: {error}"]
+    return []
 
 
 def _rebuild(ledger: Ledger, key: Key) -> bool:

@@ -6,8 +6,8 @@ from service.alarms.alarm import Json
 from service.store.database import Database
 
 KEPT = 1000
-_EXCERPT_BYTES = 200
-_LONGEST_NAME = 500
+EXCERPT_BYTES = 200
+LONGEST_NAME = 500
 _KEYS = ("at", "topic", "monitor", "stream", "reason", "excerpt")
 
 
@@ -19,10 +19,10 @@ def record(
     reason: str,
     payload: bytes,
 ) -> None:
-    names = [name[:_LONGEST_NAME] for name in key] if key else [None, None]
-    excerpt = payload[:_EXCERPT_BYTES].decode(errors="backslashreplace")
+    names = [name[:LONGEST_NAME] for name in key] if key else [None, None]
+    excerpt = payload[:EXCERPT_BYTES].decode(errors="backslashreplace")
     sql = "INSERT INTO rejected VALUES (NULL, ?, ?, ?, ?, ?, ?)"
-    database.write(sql, at, topic[:_LONGEST_NAME], *names, reason, excerpt)
+    database.write(sql, at, topic[:LONGEST_NAME], *names, reason, excerpt)
     database.write("DELETE FROM rejected WHERE number <= last_insert_rowid() - ?", KEPT)
 
 

@@ -1,0 +1,1 @@
+"""The service on many machines: bridges -> Kafka -> workers -> Kafka -> the API."""
