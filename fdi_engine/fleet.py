@@ -65,14 +65,16 @@ class Fleet:
         self._in_use[self._checked(slot)] = False
         self._free.append(slot)
 
-    def run(self, values: ArrayLike, segments: ArrayLike) -> Result:
+    def run(self, values: ArrayLike, segments: ArrayLike, *, copy: bool = True) -> Result:
         """Step streams through their next samples.
 
         `values` has a row for each period and a column for each signal, in the file's order, with
         NaN for what is missing. `segments` has a row `[slot, start, stop]` for each stream;
-        together they cover the rows of `values` in order.
+        together they cover the rows of `values` in order. Without `copy`, the result takes
+        `values` over, and the caller must not use them again.
         """
-        block = self._block(values, segments)
+        table = np.array(values, np.float64, order="C") if copy else floats(values)
+        block = self._block(table, segments)
         assembly, states = self._assembly, self._states
         readings = []
         for name, residual in assembly.residuals.items():
@@ -142,9 +144,8 @@ class Fleet:
             raise DataError(f"slot {slot} holds no stream")
         return slot
 
-    def _block(self, values: ArrayLike, segments: ArrayLike) -> Block:
+    def _block(self, table: Matrix, segments: ArrayLike) -> Block:
         # Kernels do not check their indices, so all that they rely on is checked here.
-        table = np.array(values, np.float64, order="C")
         bounds = np.array(segments, np.int64, order="C")
         if table.ndim != 2 or table.shape[1] != len(self.spec.signals):
             raise DataError(f"values need the shape (rows, {len(self.spec.signals)})")

@@ -22,6 +22,7 @@ def kernel(function: Callable[P, R]) -> Callable[P, R]:
 def lean_kernel(function: Callable[P, R]) -> Callable[P, R]:
     """A `kernel` that neither makes nor returns an array, and so counts no references to them.
 
-    Counting can take half the time of kernels that hand each other arrays for every sample.
+    It is also inlined. Counting and calling can take half the time of kernels that hand each other
+    arrays for every sample.
     """
-    return cast(Callable[P, R], numba.njit(**_OPTIONS, _nrt=False)(function))
+    return cast(Callable[P, R], numba.njit(**_OPTIONS, _nrt=False, forceinline=True)(function))

@@ -18,7 +18,7 @@ class Monitor:
     def run(self, recording: Recording) -> Result:
         """Go on with these rows, one for each period. NaN marks a missing value."""
         values = table(recording, self.spec.signals)
-        return self._fleet.run(values, one_segment(len(values)))
+        return self._fleet.run(values, one_segment(len(values)), copy=False)
 
     def reset(self) -> None:
         """Forget all samples, and keep the design."""

@@ -131,7 +131,9 @@ def plate():
         agree(f"the plate's {name}", mine[:, SETTLED:], theirs[:, SETTLED:])
     require(not any(result.alarm.any() for result in answers["ours"]), "the plate raised an alarm")
     each = seconds["ours"] / rows
-    yield dearer("The plate's whole diagnosis", each, peer, seconds[peer] / rows, 2)
+    for name in peers:
+        goal = 2 if name == peer else None
+        yield dearer("The plate's whole diagnosis", each, name, seconds[name] / rows, goal)
     yield Figure(
         "Plates at 10 kHz on one core", micro(each), "", f"{spec.period / each:.0f} plates"
     )

@@ -14,7 +14,7 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from fdi_engine.arrays import Array, Matrix, Segments, Vector
-from fdi_engine.kernel import kernel
+from fdi_engine.kernel import lean_kernel
 from fdi_engine.samples import LARGEST
 
 # A stream's memory is one matrix. These rows have an entry per parameter. Below them come S, and
@@ -50,7 +50,7 @@ class Settings(NamedTuple):
     towards_one: float
 
 
-@kernel
+@lean_kernel
 def track(
     settings: Settings,
     memories: Array,
@@ -59,14 +59,14 @@ def track(
     segments: Segments,
     estimates: Array,
     status: Matrix,
+    work: Matrix,
 ) -> None:
     """Update each stream's memory, row by row.
 
     `estimates` gets the parameters and their deviations, `status` gets the error, its deviation,
-    λ and the excitation.
+    λ and the excitation. `work` is room for the row [φ, y] and two vectors.
     """
     n, size = regressors.shape[1], estimates.shape[2]
-    work = np.zeros((3, size + 1))  # the row [φ, y], and room for two vectors
     for segment in range(len(segments)):
         memory = memories[segments[segment, 0]]
         for row in range(segments[segment, 1], segments[segment, 2]):
@@ -106,7 +106,7 @@ def track(
             status[2, row], status[3, row] = factor, excitation
 
 
-@kernel
+@lean_kernel
 def _absorb(memory: Matrix, work: Matrix, low: int, high: int, error: float, λ: float) -> float:
     """Update parameters low:high from the regressors in work[0]; return the error afterwards."""
     squared, pivot = λ, math.sqrt(λ)
@@ -132,7 +132,7 @@ def _absorb(memory: Matrix, work: Matrix, low: int, high: int, error: float, λ:
     return error * λ / squared
 
 
-@kernel
+@lean_kernel
 def _absorb_in_two_stages(
     memory: Matrix, work: Matrix, n: int, size: int, output: float, λ: float
 ) -> float:
@@ -163,7 +163,7 @@ def _absorb_in_two_stages(
     return error
 
 
-@kernel
+@lean_kernel
 def _is_stable(memory: Matrix, work: Matrix, n: int, size: int) -> bool:
     """Tell by Schur and Cohn's test whether all roots of D lie within LARGEST_NOISE_ROOT."""
     scale = 1.0
@@ -181,7 +181,7 @@ def _is_stable(memory: Matrix, work: Matrix, n: int, size: int) -> bool:
     return True
 
 
-@kernel
+@lean_kernel
 def _watch(settings: Settings, memory: Matrix, work: Matrix) -> float:
     """Hold or release parameters; return the share of the input regressors that move."""
     seen = memory[SCALARS, SEEN] = min(memory[SCALARS, SEEN] + 1, USUAL_ROWS)
@@ -221,14 +221,14 @@ def _watch(settings: Settings, memory: Matrix, work: Matrix) -> float:
     return moving / watched if watched else 1.0
 
 
-@kernel
+@lean_kernel
 def _hold(memory: Matrix, index: int, growth: float) -> None:
     limit = growth * memory[VARIANCE, index] / SLACK
     memory[HELD, index] = min(limit, memory[PRIOR, index])
     memory[ANCHOR, index] = memory[ESTIMATE, index]
 
 
-@kernel
+@lean_kernel
 def _confirm(memory: Matrix, work: Matrix, size: int, index: int, limit: float) -> None:
     """Bring one variance back to `limit`, by a made-up measurement of that parameter alone."""
     weight = math.sqrt(1 / limit - 1 / memory[VARIANCE, index])
@@ -239,7 +239,7 @@ def _confirm(memory: Matrix, work: Matrix, size: int, index: int, limit: float) 
     memory[SCALARS, ENERGY] += weight**2
 
 
-@kernel
+@lean_kernel
 def _adapt(settings: Settings, memory: Matrix, size: int) -> float:
     """Choose the next forgetting factor; return the error variance, NaN until it is known."""
     freedom = memory[SCALARS, COUNT] - size

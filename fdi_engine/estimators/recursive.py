@@ -130,7 +130,8 @@ class RecursiveLeastSquares:
 
     def _track(self, memories: Array, φ: Matrix, y: Vector, segments: Segments) -> Track:
         estimates, status = np.empty((2, len(y), len(self.names))), np.empty((4, len(y)))
-        core.track(self._settings, memories, φ, y, segments, estimates, status)
+        work = np.zeros((3, len(self.names) + 1))
+        core.track(self._settings, memories, φ, y, segments, estimates, status, work)
         return Track(estimates[0], estimates[1], status[0], status[1], status[2], status[3])
 
     def _first_memory(self, factor: float, variance: float, known: Reference | None) -> Matrix:
@@ -138,7 +139,7 @@ class RecursiveLeastSquares:
         memory = np.zeros((core.ROOT + size + self._noise_order, max(size + 1, core.STARTED + 1)))
         scalars = memory[core.SCALARS]
         prior = variance * np.append(self.regression.scales, np.ones(self._noise_order)) ** 2
-        P = np.diag(prior)
+        S, variances, energy = np.diag(np.sqrt(prior)), prior, (1 / prior).sum()
         if known is not None:
             if known.parameters.shape != (size,):
                 raise DesignError(f"the reference must have the parameters {', '.join(self.names)}")
@@ -151,12 +152,13 @@ class RecursiveLeastSquares:
             scalars[core.COUNT], scalars[core.SPREAD] = past.samples, known.noise**2
             scalars[core.COST] = known.noise**2 * max(past.samples - size, 1)
             scalars[core.SEEN] = min(past.samples, core.USUAL_ROWS)
-        # Reversed, so that the factor in P = SᵀS comes out lower triangular.
-        S = np.linalg.cholesky(P[::-1, ::-1]).T[::-1, ::-1]
+            # Reversed, so that the factor in P = SᵀS comes out lower triangular.
+            S = np.linalg.cholesky(P[::-1, ::-1]).T[::-1, ::-1]
+            variances, energy = np.diag(P), np.sum(np.linalg.inv(S) ** 2)
         memory[core.ROOT :][:size, :size] = S
-        memory[core.VARIANCE, :size] = np.diag(P)
-        memory[core.PRIOR, :size] = np.maximum(prior, np.diag(P))
-        scalars[core.FACTOR], scalars[core.ENERGY] = factor, np.sum(np.linalg.inv(S) ** 2)
+        memory[core.VARIANCE, :size] = variances
+        memory[core.PRIOR, :size] = np.maximum(prior, variances)
+        scalars[core.FACTOR], scalars[core.ENERGY] = factor, energy
         return memory
 
 
