@@ -25,7 +25,7 @@ PHASES = {
     "scrapes": (30, "/metrics"),
     "lists of 1,000 streams": (42, "/api/v1/streams?limit=1000"),
     "plots": (CHECKPOINT_SECONDS - 5, "/api/v1/streams/tank/0/history"),
-    "every stream's checkpoint": (CHECKPOINT_SECONDS + 10, None),
+    "every stream's checkpoint": (CHECKPOINT_SECONDS + 30, None),
 }
 
 

@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 _TICK = 1.0  # seconds
 _ABSENCE = 10.0  # seconds between rounds
 _CHECKPOINTS_AT_ONCE = 8
+# Streams that started together fall due together, and a disk that is flooded holds up every commit.
+_CHECKPOINT_PAUSE = 0.01  # seconds
 _LAST_WORDS = 2.0  # seconds for the outbox to empty at a stop
 _REMINDER = 60.0  # seconds between notes on repeated messages
 
@@ -48,7 +50,8 @@ class Ingest:
         self._ledger, self._session, self._router = ledger, session, router
         self._stopping = threading.Event()
         self._listening_since = self._last_round = time.time()
-        self._next_tick = self._next_reminder = 0.0
+        self._next_tick = self._next_save = self._next_reminder = 0.0
+        self._saving = False  # more checkpoints are due
         self.crashed = False
         self.thread = threading.Thread(target=self._run, name="ingest", daemon=True)
         ledger.on_change = session.wake
@@ -60,20 +63,18 @@ class Ingest:
 
     def _run(self) -> None:
         try:
-            busy = False
             while not self._stopping.is_set():
                 if self._ledger.failure:
                     self._wait_for_room()
                 else:
-                    wait = 0 if busy else max(self._next_tick - time.monotonic(), 0)
-                    busy = self._round(self._session.poll(wait))
+                    wait = (self._next_save if self._saving else self._next_tick) - time.monotonic()
+                    self._round(self._session.poll(max(wait, 0)))
             self._empty_outbox()
         except Exception:
             self.crashed = True
             log.exception("stopping after an internal error; what was acknowledged is in the store")
 
-    def _round(self, delivered: list[mqtt.Message]) -> bool:
-        """Deal with what has come, and say whether there is more to do at once."""
+    def _round(self, delivered: list[mqtt.Message]) -> None:
         ledger, session = self._ledger, self._session
         now = time.time()
         # A source is not to blame for silence while the service is away, or the machine asleep.
@@ -86,12 +87,13 @@ class Ingest:
             if time.monotonic() >= self._next_tick:
                 self._next_tick = time.monotonic() + _TICK
                 ledger.tick(now, self._listening_since)
-            busy = ledger.save_due(_CHECKPOINTS_AT_ONCE)
+            if time.monotonic() >= self._next_save:
+                self._saving = ledger.save_due(_CHECKPOINTS_AT_ONCE)
+                self._next_save = time.monotonic() + _CHECKPOINT_PAUSE
             if ledger.commit():
                 ledger.outbox.send(session)
                 session.acknowledge(delivered)
         session.flush()
-        return busy
 
     def _take(self, delivered: list[mqtt.Message], now: float) -> None:
         ledger, counts = self._ledger, self._ledger.counts
