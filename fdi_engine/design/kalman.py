@@ -1,5 +1,6 @@
 """The Kalman filter of a linear system."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from fdi_engine.errors import DesignError
 _DISTURBANCE_TO_NOISE = 1e4
 # A direction of the state that shows more weakly than this is scaled as if it showed this much.
 _FAINTEST = 1e-5
+# Variances to try on each state, where 1 is about that of a sensor.
+_ADDED_NOISE = (0.0, *np.logspace(-24, -6, 10))
 
 
 class KalmanFilter(NamedTuple):
@@ -52,8 +55,9 @@ def kalman_filter(system: LinearSystem) -> KalmanFilter:
     T = _balancing(A, C / system.output_noise[:, None])
     A, C = (floats(np.linalg.solve(T.T, M.T).T) for M in (T @ A, C))
     Q = T @ Q @ T.T
-    Q = (Q + Q.T) / 2
-    P = _settled_covariance(A, C / system.output_noise[:, None], Q)
+    _require_detectable(A, C / system.output_noise[:, None])
+    marginal = bool((abs(abs(np.linalg.eigvals(system.A)) - 1) < 1e-9).any())
+    P, Q = _settled(A, C / system.output_noise[:, None], (Q + Q.T) / 2, marginal=marginal)
     lower = np.linalg.cholesky(C @ P @ C.T + np.diag(R))
     W = scipy.linalg.solve_triangular(lower, np.eye(len(C)), lower=True)
     from_plant = T[:, : len(system.A)]
@@ -99,7 +103,7 @@ def _balancing(A: Matrix, C: Matrix) -> Matrix:
     return gramian_root(discounted, root(C.T, faint).T)
 
 
-def _settled_covariance(A: Matrix, C: Matrix, Q: Matrix) -> Matrix:
+def _require_detectable(A: Matrix, C: Matrix) -> None:
     for pole in np.linalg.eigvals(A):
         pencil = np.vstack([pole * np.eye(len(A)) - A, C])
         if abs(pole) > 1 - 1e-9 and scipy.linalg.svdvals(pencil)[-1] < 1e-9:
@@ -107,13 +111,23 @@ def _settled_covariance(A: Matrix, C: Matrix, Q: Matrix) -> Matrix:
                 f"the plant is not detectable: no sensor sees its mode at z = {pole:.4g}, "
                 "which does not decay"
             )
-    try:
-        P: Matrix = scipy.linalg.solve_discrete_are(A.T, C.T, Q, np.eye(len(C)))
-        gain = np.linalg.solve(C @ P @ C.T + np.eye(len(C)), C @ P @ A.T).T
-        if spectral_radius(A - gain @ C) < 1 - 1e-9 and np.linalg.eigvalsh(C @ P @ C.T)[0] > -1e-6:
-            return P
-    except (np.linalg.LinAlgError, ValueError):
-        pass
+
+
+def _settled(A: Matrix, C: Matrix, Q: Matrix, *, marginal: bool) -> tuple[Matrix, Matrix]:
+    """Return the settled covariance, and the process noise that it holds for.
+
+    Rounding scatters poles that crowd at 1, as those of a slow plant sampled fast do, some past 1.
+    A trace of added noise makes up for it. A `marginal` plant gets none, as that trace alone would
+    decide how fast its filter follows a fault.
+    """
+    for added in (0.0,) if marginal else _ADDED_NOISE:
+        noise = Q + added * np.eye(len(A))
+        with suppress(np.linalg.LinAlgError, ValueError), np.errstate(invalid="ignore"):
+            P: Matrix = scipy.linalg.solve_discrete_are(A.T, C.T, noise, np.eye(len(C)))
+            seen = C @ P @ C.T
+            gain = np.linalg.solve(seen + np.eye(len(C)), C @ P @ A.T).T
+            if spectral_radius(A - gain @ C) < 1 - 1e-9 and np.linalg.eigvalsh(seen)[0] > -1e-6:
+                return P, noise
     raise DesignError(
         "the Kalman filter does not settle: give `process_noise` to the states that integrate or "
         "oscillate"

@@ -74,6 +74,20 @@ def test_a_cascade_without_process_noise_starts_without_an_alarm(kind, period, d
     assert result.available[100:].all()
 
 
+@pytest.mark.parametrize("period", [0.0001, 0.001])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_kalman_filter_stays_white_on_a_slow_plant_sampled_fast(period, seed):
+    random = np.random.default_rng(seed)
+    A = np.eye(6, k=-1) - np.diag(random.uniform(0.1, 3.5, 6))
+    system = linear_system((A, np.eye(6)[1], np.eye(6)[[5]], 0), period, noise={"y1": 0.01})
+    u = random.normal(size=(8000, 1))
+    y = through(system.A, system.B, system.C, system.D, u, 50 * random.normal(size=6))
+    monitor = fdi_engine.Monitor(spec_of(system, {"kind": "kalman"}, ["chi-square", "ewma"]))
+    result = monitor.run({"u1": u[:, 0], "y1": y[:, 0] + 0.01 * random.normal(size=len(y))})
+    assert not result.alarm.any()
+    assert np.var(residuals(result)[100:]) == pytest.approx(1, abs=0.06)
+
+
 def test_the_first_residuals_are_no_noisier_than_the_later_ones():
     system = random_system("fast", 0)
     monitor, runs = fdi_engine.Monitor(spec_of(system, KINDS["observer"])), []
