@@ -55,9 +55,10 @@ def kalman_filter(system: LinearSystem) -> KalmanFilter:
     T = _balancing(A, C / system.output_noise[:, None])
     A, C = (floats(np.linalg.solve(T.T, M.T).T) for M in (T @ A, C))
     Q = T @ Q @ T.T
-    _require_detectable(A, C / system.output_noise[:, None])
+    scaled_C = C / system.output_noise[:, None]
+    _require_detectable(A, scaled_C)
     marginal = bool((abs(abs(np.linalg.eigvals(system.A)) - 1) < 1e-9).any())
-    P, Q = _settled(A, C / system.output_noise[:, None], (Q + Q.T) / 2, marginal=marginal)
+    P, Q = _settled(A, scaled_C, (Q + Q.T) / 2, marginal=marginal)
     lower = np.linalg.cholesky(C @ P @ C.T + np.diag(R))
     W = scipy.linalg.solve_triangular(lower, np.eye(len(C)), lower=True)
     from_plant = T[:, : len(system.A)]
