@@ -4,6 +4,7 @@ import runpy
 import pytest
 
 import fdi_engine
+from fdi_engine import evaluation
 from fdi_engine.spec.kinds import DetectorSpec, ModelSpec, ResidualSpec
 from tests.engine import rig
 from tests.manual.pages import PAGES, ROOT, blocks, prose
@@ -58,8 +59,6 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
 
 def test_the_detector_of_the_architecture_page_works(tmp_path, monkeypatch):
     (tmp_path / "peak.py").write_text(blocks(ROOT / "docs/architecture.md", "python")[0])
-    from fdi_engine import evaluation
-
     monkeypatch.setattr(evaluation, "__path__", [*evaluation.__path__, str(tmp_path)])
     spec = fdi_engine.calibrate(rig.spec(detectors={"a": {"kind": "peak"}}), rig.record(2000, 1))
     result = fdi_engine.Monitor(spec).run(rig.record(301, 2, "sensor:x", size=1, start=300))

@@ -1,16 +1,14 @@
 """A driven pendulum: the monitor file of the manual, and a simulation of its own."""
 
 import math
-import re
-from pathlib import Path
 
 import numpy as np
 import yaml
 
 import fdi_engine
+from tests.manual.pages import ROOT, blocks
 
-MANUAL = (Path(__file__).parents[3] / "docs" / "from-equations.md").read_text(encoding="utf-8")
-TEXT, RELATIONS = re.findall(r"```yaml\n(.*?)```", MANUAL, re.DOTALL)[:2]
+TEXT, RELATIONS = blocks(ROOT / "docs/from-equations.md", "yaml")[:2]
 PERIOD = 0.01
 
 

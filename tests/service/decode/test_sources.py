@@ -1,5 +1,4 @@
 import json
-from pathlib import Path
 
 import pytest
 from hypothesis import given
@@ -13,6 +12,7 @@ from service.decode.patterns import Pattern, disjoint_filters
 from service.decode.router import Router
 from service.decode.samples import read_table
 from service.decode.source import Source
+from tests.manual.pages import ROOT, blocks
 
 AT = 1_800_000_000.0
 MS = 1_800_000_000_000
@@ -249,9 +249,8 @@ def test_any_payload_gives_a_reason_or_messages_that_the_pipeline_reads(payload)
 
 
 def test_the_sources_of_the_manual_work(tmp_path):
-    manual = (Path(__file__).parents[3] / "docs" / "mqtt.md").read_text()
     file = tmp_path / "fdi.yaml"
-    file.write_text(manual.split("```yaml")[1].split("```")[0])
+    file.write_text(blocks(ROOT / "docs/mqtt.md", "yaml")[0])
     through = Router(load_settings(file, environment={}).sources)
     metric = {"name": "modbus", "tags": {"host": "p1"}, "fields": {"kw": 2}, "timestamp": MS}
     assert route(through, metric, "telegraf/p1/modbus") == {"pump/p1": {"t": AT, "power": 2}}
