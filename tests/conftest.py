@@ -18,6 +18,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(wrapper=True, optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One worker more than there are cores, as many tests wait on a broker or a browser."""
+    return (yield) + 1
+
+
 @pytest.fixture(scope="session")
 def program():
     """Find an installed program. Without it a test skips, except under CI, where it fails."""
