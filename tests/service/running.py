@@ -81,6 +81,16 @@ class InProcess(Installation):
     def stop(self):
         self._parts.close()
 
+    def wait_for_ledger(self, condition):
+        """Ask under the lock: while ingest holds it, the ledger is ahead of the store."""
+        ledger = self.service.ledger
+
+        def holds():
+            with ledger.lock:
+                return condition(ledger)
+
+        eventually(holds)
+
 
 class AsProcess(Installation):
     """Settings go in as flags. What the process says is in the file `log`."""

@@ -9,7 +9,6 @@ import fdi_engine
 from service.store import journal
 from tests.engine import rig
 from tests.service import running
-from tests.service.brokers import eventually
 from tests.service.runtime.scenario import MONITORS, alarms, messages, post, recording, undisturbed
 
 LONG = rig.record(4000, seed=3, fault="sensor:x", size=0.5, start=2500)
@@ -25,7 +24,7 @@ def live(serve, mosquitto, monkeypatch):
 def post_long(live):
     for message in running.messages(LONG, rig.PERIOD, batch=100):
         post(live, "rig/a", [message])
-        eventually(lambda: not live.service.ledger.journal.due())
+        live.wait_for_ledger(lambda ledger: not ledger.journal.due())
 
 
 def test_history_equals_one_run_over_the_whole_stream(live):

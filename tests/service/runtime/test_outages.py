@@ -58,7 +58,7 @@ def test_silence_while_the_broker_is_down_is_not_blamed_on_a_stream(serve, mosqu
 def test_statuses_are_given_again_to_a_broker_that_has_lost_them(serve, mosquitto):
     live = serve(MONITORS, broker=mosquitto.url)
     post(live, "rig/a", messages(stop=100))
-    eventually(lambda: live.service.ledger.outbox.empty)
+    live.wait_for_ledger(lambda ledger: ledger.outbox.empty)
     mosquitto.stop()
     (mosquitto.directory / "mosquitto.db").unlink()
     mosquitto.start()

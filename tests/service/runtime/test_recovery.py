@@ -55,7 +55,7 @@ def test_streams_and_operators_actions_come_back_from_the_journal(live):
 def test_checkpoints_fall_due_with_time(live, monkeypatch):
     monkeypatch.setattr(journal, "CHECKPOINT_SECONDS", 0)
     post(live, "rig/a", messages(stop=250))
-    eventually(lambda: live.service.ledger.journal.saved_to == live.service.ledger.journal.end)
+    live.wait_for_ledger(lambda ledger: ledger.journal.saved_to == ledger.journal.end)
     crash(live, "DELETE FROM journal")
     post(live, "rig/a", messages(start=250))
     assert alarms(live) == undisturbed({"rig/a": messages()})
@@ -79,7 +79,7 @@ def test_a_damaged_checkpoint_is_reported_kept_and_rebuilt(live, monkeypatch, ke
     monkeypatch.setattr(journal, "_KEYFRAME_SPACING", 0)
     monkeypatch.setattr(journal, "KEYFRAME_BYTES", keyframe_bytes)
     post(live, "rig/a", messages(stop=240, batch=240))
-    eventually(lambda: not live.service.ledger.journal.due())
+    live.wait_for_ledger(lambda ledger: not ledger.journal.due())
     post(live, "rig/a", messages(start=240, stop=250))
     live.stop()
     edit(
