@@ -1,7 +1,9 @@
 """Real brokers on loopback, and a client that listens to them."""
 
+import collections
 import getpass
 import json
+import os
 import socket
 import subprocess
 import threading
@@ -13,11 +15,21 @@ from service.mqtt.broker import Broker
 from service.mqtt.embedded import REDELIVERY_PAUSE, EmbeddedBroker
 from service.mqtt.publisher import Publisher
 
+_WORKERS = int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", "1"))
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw")) % _WORKERS
+_recent_ports = collections.deque(maxlen=100)
+
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """A port also looks free while its server is stopped, so each worker keeps to its own share."""
+    while True:
+        with socket.socket() as probe:
+            probe.bind(("127.0.0.1", 0))
+            port = probe.getsockname()[1]
+        # Linux hands out only odd ports here.
+        if port // 2 % _WORKERS == _WORKER and port not in _recent_ports:
+            _recent_ports.append(port)
+            return port
 
 
 def listening(port):
