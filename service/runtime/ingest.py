@@ -12,6 +12,7 @@ from service.decode.router import Router
 from service.mqtt import session as mqtt
 from service.mqtt.broker import Broker
 from service.runtime.ledger import Arrival, Ledger
+from service.runtime.repeats import Deliveries
 from service.store.database import Database
 
 log = logging.getLogger(__name__)
@@ -48,6 +49,7 @@ class Ingest:
 
     def __init__(self, ledger: Ledger, session: mqtt.Session, router: Router) -> None:
         self._ledger, self._session, self._router = ledger, session, router
+        self._deliveries = Deliveries()
         self._stopping = threading.Event()
         self._listening_since = self._last_round = time.time()
         self._next_tick = self._next_save = self._next_reminder = 0.0
@@ -103,6 +105,9 @@ class Ingest:
         for topic, payload, retained, marked, (_, packet, _) in delivered:
             if retained:
                 counts.retained += 1
+                continue
+            if not self._deliveries.is_new(topic, payload, packet, marked):
+                self._note_repeat(topic, marked)
                 continue
             try:
                 messages = route(topic, payload, now)

@@ -1,6 +1,7 @@
 """Recognises a message that comes again, as QoS 1 allows after any lost acknowledgement."""
 
 import zlib
+from array import array
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator
 
@@ -41,3 +42,17 @@ class Repeats:
 
     def forget_stream(self, monitor: str, stream: str) -> None:
         self._seen = OrderedDict.fromkeys(i for i in self._seen if i[:2] != (monitor, stream))
+
+
+class Deliveries:
+    """What each packet id carried last. Unlike `Repeats`, it also knows a rejected message again.
+
+    A broker sends again what is acknowledged late: the embedded one after a second.
+    """
+
+    def __init__(self) -> None:
+        self._carried = array("q", [0]) * (1 << 16)
+
+    def is_new(self, topic: str, payload: bytes, packet: int, marked: bool) -> bool:
+        before, self._carried[packet] = self._carried[packet], hash((topic, payload))
+        return not (marked and before == self._carried[packet])
