@@ -75,7 +75,7 @@ def replay(
             with contextlib.suppress(UserError):
                 yield pipeline.act(alarm, action, who, entry.at, note, seconds)[1]
         else:
-            yield pipeline.tick(entry.at, msgspec.json.decode(entry.body), only=key)
+            yield pipeline.tick(entry.at, msgspec.json.decode(entry.body), key, observer)
     yield pipeline.feed(batch, observer)
 
 

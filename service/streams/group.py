@@ -114,7 +114,9 @@ class Group:
         slots = self.aligner.waiting()
         self._diagnose(self.aligner.flush(slots, np.full(len(slots), self.silence)), observer)
 
-    def tick(self, now: float, listening_since: float, only: int | None = None) -> None:
+    def tick(
+        self, now: float, listening_since: float, only: int | None, observer: Observer | None
+    ) -> None:
         """Stop waiting for samples that are overdue, and raise the alarms of silent streams."""
         fields = self.fields
         chosen = np.arange(len(fields)) == only if only is not None else True
@@ -122,7 +124,7 @@ class Group:
         idle = now - np.maximum(fields[:, watch.ARRIVED_AT], listening_since) >= patience
         unseen = fields[:, watch.FLUSHED_FOR] != fields[:, watch.ARRIVED_AT]
         if len(slots := np.flatnonzero(chosen & idle & unseen)):
-            self._stop_waiting(slots, now)
+            self._stop_waiting(slots, now, observer)
         quiet = now - np.maximum(fields[:, watch.HEARD_AT], listening_since) > self.silence
         for slot in np.flatnonzero(chosen & quiet & (fields[:, watch.SILENT] == 0)).tolist():
             self.fall_silent(self.streams[slot], now)
@@ -138,14 +140,14 @@ class Group:
     def arrived_at(self, slot: int) -> float | None:
         return finite(float(self.fields[slot, watch.ARRIVED_AT]))
 
-    def _stop_waiting(self, idle: Indices, now: float) -> None:
+    def _stop_waiting(self, idle: Indices, now: float, observer: Observer | None) -> None:
         fields, slots = self.fields, np.intersect1d(idle, self.aligner.waiting())
         fields[slots, watch.FLUSHED_FOR] = fields[slots, watch.ARRIVED_AT]
         for slot in slots.tolist():
             self._touch(slot, now)
         # The wall clock vouches for a jump ahead if as much time has passed as the jump claims.
         passed = np.nan_to_num(fields[slots, watch.ARRIVED_AT] - fields[slots, watch.HEARD_AT])
-        self._diagnose(self.aligner.flush(slots, passed + self.silence), None)
+        self._diagnose(self.aligner.flush(slots, passed + self.silence), observer)
         # A gateway that loses its device says so once, and then nothing.
         for slot in self.aligner.all_bad(idle).tolist():
             t = self.last_t(slot)

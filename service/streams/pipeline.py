@@ -136,14 +136,20 @@ class Pipeline:
         self._expected.add((monitor, stream))
         return self._outcome()
 
-    def tick(self, now: float, listening_since: float, only: Key | None = None) -> Outcome:
+    def tick(
+        self,
+        now: float,
+        listening_since: float,
+        only: Key | None = None,
+        observer: Observer | None = None,
+    ) -> Outcome:
         """Let the wall clock act; about once a second. Silence counts from `listening_since`.
 
         With `only`, repeat a tick for that one stream, as when a journal is read again.
         """
         for monitor, group in self._groups.items():
             if only is None or only[0] == monitor:
-                group.tick(now, listening_since, only and self._find(*only).slot)
+                group.tick(now, listening_since, only and self._find(*only).slot, observer)
         for key in sorted(self._expected & {only} if only else self._expected):
             stream, monitored = self._streams[key], self._groups.get(key[0])
             if monitored and now - listening_since > monitored.silence:

@@ -9,6 +9,7 @@ import fdi_engine
 from service.store import journal
 from tests.engine import rig
 from tests.service import running
+from tests.service.brokers import eventually
 from tests.service.runtime.scenario import MONITORS, alarms, messages, post, recording, undisturbed
 
 LONG = rig.record(4000, seed=3, fault="sensor:x", size=0.5, start=2500)
@@ -40,6 +41,15 @@ def test_history_equals_one_run_over_the_whole_stream(live):
             for name, values in truth.items():
                 np.testing.assert_array_equal(np.array(history[part][name], float), values[rows])
     assert history["thresholds"] == whole.thresholds
+
+
+def test_history_shows_a_row_that_the_wall_clock_stopped_waiting_for(live):
+    post(live, "rig/a", [*messages(stop=50), {"t": 5.0, "x": 2.5}])
+    eventually(lambda: live.get("streams/rig/a")["t"] == 5.0)
+    post(live, "rig/a", messages(start=51, stop=60))
+    history = live.get("streams/rig/a/history")
+    np.testing.assert_allclose(history["t"], np.arange(60) * rig.PERIOD)
+    assert (history["signals"]["x"][50], history["signals"]["v"][50]) == (2.5, None)
 
 
 def test_history_shows_only_the_latest_run_of_a_restarted_clock(live):
