@@ -16,6 +16,10 @@ def samples_around(ledger: Ledger, wanted: Evidence) -> Matrix:
     with ledger.database.reading() as connection:
         marks = ledger.marks(connection, wanted.stream)
         entries = spans.entries(connection, spans.covering(marks, start, end, wanted.position))
+        # The journal may have been cut meanwhile, and then the copy was made first.
+        latest = evidence.find(connection, wanted.alarm)
+    if latest and latest.samples is not None:
+        return latest.samples
     before, after = (
         recorded.table(part, wanted.signals, wanted.period)
         for part in (

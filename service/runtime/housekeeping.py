@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 _PAUSE = 1.0  # seconds
 _COPIES_AT_ONCE = 20
 _CHECKPOINTS_AT_ONCE = 32
+_MOST_OVERSHOOT = 1.1  # of the store's limit, while a cut waits for alarms' samples to be copied
 
 
 class Housekeeping:
@@ -41,7 +42,9 @@ class Housekeeping:
             if not (cut or expired):
                 break
             # An alarm's samples start well before it, so they are copied well before the cut.
-            self._copy_evidence(now, up_to=half_way)
+            behind = self._copy_evidence(now, up_to=half_way)
+            if behind and self.store_bytes <= _MOST_OVERSHOOT * self._retention.most_bytes:
+                continue
             with ledger.changing():
                 delete_alarms(ledger.database, expired)
                 if cut and not ledger.save_due(_CHECKPOINTS_AT_ONCE, up_to=cut):
@@ -50,10 +53,9 @@ class Housekeeping:
         if self.store_bytes > self._retention.most_bytes:
             self.problem = "the streams' state and open alarms alone exceed store_megabytes"
 
-    def _copy_evidence(self, now: float, up_to: int) -> None:
-        for _ in range(_COPIES_AT_ONCE):
-            if not copy_next(self._ledger, now, up_to):
-                return
+    def _copy_evidence(self, now: float, up_to: int) -> bool:
+        """Copy some alarms' samples, and say whether more may be waiting."""
+        return all(copy_next(self._ledger, now, up_to) for _ in range(_COPIES_AT_ONCE))
 
     def _run(self) -> None:
         while not self._stopping.wait(_PAUSE):

@@ -30,6 +30,32 @@ def test_old_entries_go_but_the_stream_goes_on(start):
     assert alarms(live) == undisturbed({"rig/a": messages()})
 
 
+def test_every_alarm_of_a_flood_keeps_its_samples(start):
+    live = start(journal_days=2)
+    for number in range(60):
+        post(live, f"rig/{number}", messages(start=150, stop=250, batch=100))
+    live.restart()
+    live.service.housekeeping.tidy(time.time() + 3 * DAY)
+    assert rows_in(live, "journal") == [0]
+    kept = [len(live.service.alarm_samples(alarm)["t"]) for alarm in alarms(live)]
+    assert kept == [100] * 60
+
+
+def test_an_alarms_samples_are_whole_if_the_journal_is_cut_while_they_are_read(start):
+    live = start(journal_days=2)
+    post(live, "rig/a", messages(stop=250))
+    ledger = live.service.ledger
+
+    def cut_first(*arguments):
+        del ledger.marks
+        live.service.housekeeping.tidy(time.time() + 3 * DAY)
+        return ledger.marks(*arguments)
+
+    ledger.marks = cut_first
+    assert len(live.service.alarm_samples(*alarms(live))["t"]) == 250
+    assert rows_in(live, "journal") == [0]
+
+
 def test_only_closed_alarms_go_with_age_and_they_stay_counted(start):
     live = start(alarm_days=10)
     post(live, "rig/a", messages())
