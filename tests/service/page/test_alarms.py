@@ -40,6 +40,7 @@ def test_an_alarm_is_read_shelved_acknowledged_and_downloaded(site, visit):
         ("Return to service", "Unacknowledged"),
         ("Acknowledge", "Acknowledged"),
     ):
+        expect(tab.button(action)).to_be_enabled()
         tab.button(action).press("Enter")
         expect(page.locator(".headline .badge")).to_have_text(state)
     expect(tab.region("Audit trail")).to_contain_text("Shelvedannhalf a sentence")
@@ -56,6 +57,18 @@ def test_an_alarm_is_read_shelved_acknowledged_and_downloaded(site, visit):
     feed(site, "rig/handled", samples, slice(400, None))
     expect(page.locator("h1")).to_contain_text("from 2023-11-15 17:30:20 to 2023-11-15 17:3")
     expect(page.locator(".headline .badge")).to_have_text("Closed")
+
+
+def test_buttons_are_off_while_an_action_waits_for_its_answer(site, visit):
+    feed(site, "rig/busy", biased())
+    (alarm,) = site.get("alarms", stream="busy")["items"]
+    tab = visit(site, f"alarms/{alarm['id']}")
+    expect(tab.button("Shelve")).to_be_enabled()
+    with site.service.ledger.lock:
+        tab.button("Acknowledge").click()
+        expect(tab.button("Shelve")).to_be_disabled()
+    expect(tab.button("Shelve")).to_be_enabled()
+    assert site.get(f"alarms/{alarm['id']}")["state"] == "acknowledged"
 
 
 def test_an_alarm_outlives_its_stream_and_its_monitor(site, visit):

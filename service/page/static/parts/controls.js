@@ -70,6 +70,11 @@ export class Errand {
     }
   }
 
+  /** A button that starts this errand. It is off while a press would be ignored. */
+  button(text, onclick, { off = false, ...attributes } = {}) {
+    return button(text, onclick, { off: off || this.busy, ...attributes });
+  }
+
   draw() {
     return this.#failure && h("p.failure", { role: "alert" }, this.#failure);
   }

@@ -4,7 +4,7 @@ import * as api from "../api.js";
 import { h } from "../dom.js";
 import { redraw } from "../live.js";
 import { amount, duration, faultParts, faultsOf, moment } from "../words.js";
-import { Errand, button, select } from "./controls.js";
+import { Errand, select } from "./controls.js";
 
 const SENSOR_FAULTS = [
   ["bias", "is offset"],
@@ -65,8 +65,8 @@ export class DemoControls {
         ),
         isSensor(this.#chosen) &&
           select({ key: "kind", name: "kind", "aria-label": "How it fails" }, SENSOR_FAULTS),
-        h("button.primary", "Inject"),
-        button("Clear faults", clear, { off: !injected.length }),
+        h("button.primary", { "aria-disabled": this.#errand.busy }, "Inject"),
+        this.#errand.button("Clear faults", clear, { off: !injected.length }),
         h("span.quiet.aside", `Simulated at ${amount(speed)} times real time`),
       ),
       injected.map((fault) => h("p", injection(fault), " ", h("strong", outcome(fault, alarm)))),

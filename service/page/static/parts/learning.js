@@ -3,7 +3,7 @@
 import * as api from "../api.js";
 import { h } from "../dom.js";
 import { counted, moment } from "../words.js";
-import { Errand, button, select } from "./controls.js";
+import { Errand, select } from "./controls.js";
 import { operator } from "./operator.js";
 
 const ROLES = [
@@ -74,7 +74,7 @@ export class Learning {
         h(
           "div.row",
           h("progress", { value: progress, "aria-label": PHASES[state] }),
-          button("Cancel", cancel),
+          this.#errand.button("Cancel", cancel),
         ),
       notes.length > 0 &&
         h(
@@ -141,7 +141,7 @@ export class Learning {
           h("input", { type: "checkbox", required: true }),
           `Replace the monitor ${this.monitor}, which serves ${counted(present.streams, "stream")}, and close its alarms`,
         ),
-      h("div.row", h("button.primary", "Learn")),
+      h("div.row", h("button.primary", { "aria-disabled": this.#errand.busy }, "Learn")),
     );
   }
 

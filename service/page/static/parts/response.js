@@ -2,7 +2,7 @@
 
 import * as api from "../api.js";
 import { h } from "../dom.js";
-import { Errand, button, card, select } from "./controls.js";
+import { Errand, card, select } from "./controls.js";
 import { operator, setOperator } from "./operator.js";
 
 const SHELF_TIMES = [
@@ -18,8 +18,9 @@ export class AlarmResponse {
 
   draw({ id, state, acknowledged_at }) {
     if (state === "closed") return null;
+    const errand = this.#errand;
     const action = (text, name, more) =>
-      button(text, ({ target }) => this.#errand.run(() => act(id, name, target.form)), more);
+      errand.button(text, ({ target }) => errand.run(() => act(id, name, target.form)), more);
     const setAside = state === "out_of_service";
     return card(
       "Respond",
@@ -44,7 +45,7 @@ export class AlarmResponse {
         setAside
           ? action("Return to service", "return-to-service")
           : action("Remove from service", "remove-from-service"),
-        this.#errand.draw(),
+        errand.draw(),
       ),
     );
   }

@@ -6,7 +6,7 @@ import { Board } from "../charts/board.js";
 import { Timeline } from "../charts/timeline.js";
 import { h } from "../dom.js";
 import { badge } from "../parts/badges.js";
-import { Errand, button, card, facts, table } from "../parts/controls.js";
+import { Errand, card, facts, table } from "../parts/controls.js";
 import { Matrix } from "../parts/matrix.js";
 import { MonitorFacts } from "../parts/monitor.js";
 import { AlarmResponse } from "../parts/response.js";
@@ -68,7 +68,7 @@ export class AlarmView {
           evidence.t !== null &&
             h(
               "div.row",
-              button("Download the samples", download),
+              this.#download.button("Download the samples", download),
               h("span.quiet", "A CSV file that ", h("code", "fdi replay"), " reads."),
             ),
           this.#download.draw(),

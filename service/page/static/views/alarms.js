@@ -4,7 +4,7 @@ import { alarmLink, streamLink } from "../address.js";
 import * as api from "../api.js";
 import { h } from "../dom.js";
 import { ALARM_STATES, badge, wordFor } from "../parts/badges.js";
-import { Errand, button, table } from "../parts/controls.js";
+import { Errand, table } from "../parts/controls.js";
 import { Listing } from "../parts/listing.js";
 import { capital, duration, isCalendarTime, moment } from "../words.js";
 
@@ -58,7 +58,11 @@ export class AlarmsView {
       ? "No alarm matches."
       : "There has been no alarm.";
     return [
-      h("div.heading", h("h1", "Alarms"), button("Download as CSV", exportAll, { class: "aside" })),
+      h(
+        "div.heading",
+        h("h1", "Alarms"),
+        this.#errand.button("Download as CSV", exportAll, { class: "aside" }),
+      ),
       this.#errand.draw(),
       h(
         "section.card.flush",
