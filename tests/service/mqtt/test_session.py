@@ -22,7 +22,9 @@ def take(session, count, acknowledge=True):
 
     def enough():
         while len(taken) < count and (messages := session.poll(0.1)):
-            taken.extend(messages)
+            # On a slow machine, the embedded broker repeats what has waited for a second.
+            receipts = {message.receipt for message in taken}
+            taken.extend(m for m in messages if not (m.repeated and m.receipt in receipts))
             if acknowledge:
                 session.acknowledge(messages)
                 session.flush()
