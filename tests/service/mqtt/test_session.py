@@ -9,6 +9,8 @@ from service.mqtt.publisher import Publisher
 from service.mqtt.session import Session
 from tests.service.brokers import Listener, Mosquitto, eventually, free_port, send
 
+_receipts = set()
+
 
 @contextlib.contextmanager
 def subscribed(address, filters=("in/#",), **options):
@@ -17,14 +19,19 @@ def subscribed(address, filters=("in/#",), **options):
         yield session
 
 
+def is_first_on_its_connection(message):
+    """On a slow machine, the embedded broker repeats what has waited for a second."""
+    known = message.receipt in _receipts
+    _receipts.add(message.receipt)
+    return not (known and message.repeated)
+
+
 def take(session, count, acknowledge=True):
     taken = []
 
     def enough():
         while len(taken) < count and (messages := session.poll(0.1)):
-            # On a slow machine, the embedded broker repeats what has waited for a second.
-            receipts = {message.receipt for message in taken}
-            taken.extend(m for m in messages if not (m.repeated and m.receipt in receipts))
+            taken.extend(filter(is_first_on_its_connection, messages))
             if acknowledge:
                 session.acknowledge(messages)
                 session.flush()
