@@ -20,7 +20,7 @@ from service.decode.router import Router
 from service.decode.values import check_size
 from service.errors import UserError
 from service.mqtt.session import Message, Session
-from service.runtime.ingest import open_session
+from service.runtime.ingest import open_session, session_name
 from service.runtime.recovery import restore_router
 from service.store.database import Database, explained
 from service.store.rejected import LONGEST_NAME
@@ -43,7 +43,7 @@ def run(settings: ClusterSettings, topics: Sequence[str]) -> None:
         restore_router(database, router)
         kafka.wait_until_opened()
         log.info("carrying %s to %s", ", ".join(filters), kafka.inputs)
-        name = settings.mqtt_client_id or database.fact("client_id")
+        name = settings.mqtt_client_id or session_name(database)
         Bridge(name, session, router, database, Writer(kafka)).run()
 
 

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import Future
+from dataclasses import replace
 from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
@@ -22,16 +23,18 @@ log = logging.getLogger(__name__)
 # if the subscriber is back before then. Staying away for longer keeps them in order.
 _ACK_WAIT = 1
 REDELIVERY_PAUSE = 2.0  # seconds
+NARROW_WINDOW = 256  # unacknowledged messages; see `enrolment`
 
 _LARGEST_MESSAGE = 64 << 20  # the most it allows; the service refuses sooner, and says why
 # After one failed write it refuses every message until it is restarted.
 _GIVEN_UP = re.compile("critical write error|no space left|will be disabled", re.IGNORECASE)
 _LEAST_ROOM = 1 << 20  # bytes that must be free for that restart
+_LISTENING = re.compile(r"Listening for MQTT clients on .*:(\d+)$")
 _ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 class EmbeddedBroker:
-    """Listens from `start` to `stop`, and keeps its queues in `directory`."""
+    """Listens from `start` to `stop`, and keeps its queues in `directory`. Port 0 is any."""
 
     def __init__(
         self,
@@ -40,9 +43,10 @@ class EmbeddedBroker:
         port: int,
         username: str | None = None,
         password: str | None = None,
+        window: int = NARROW_WINDOW,
     ) -> None:
         self.broker = Broker(_ANY_ADDRESS.get(host, host), port, None, username, password)
-        self._directory, self._host = directory.resolve(), host
+        self._directory, self._host, self._window = directory.resolve(), host, window
         self._stopping = threading.Event()
         self._launching = threading.Lock()
         self._process: subprocess.Popen[bytes] | None = None
@@ -84,9 +88,9 @@ class EmbeddedBroker:
             "jetstream": {"store_dir": str(self._directory), "max_file_store": 1 << 50},
             "mqtt": {
                 "host": self._host,
-                "port": self.broker.port,
+                "port": self.broker.port or -1,
                 "ack_wait": f"{_ACK_WAIT}s",
-                "max_ack_pending": 256,
+                "max_ack_pending": self._window,
             },
         }
         if self.broker.username:
@@ -138,6 +142,8 @@ class EmbeddedBroker:
                 line = raw.decode(errors="replace").strip()
                 if "Server is ready" in line and not listening.done():
                     listening.set_result(None)
+                elif announced := _LISTENING.search(line):
+                    self.broker = replace(self.broker, port=int(announced[1]))
                 elif _GIVEN_UP.search(line):
                     complaint = "it cannot write to its disk"
                     process.stdin.close()

@@ -26,17 +26,23 @@ _LAST_WORDS = 2.0  # seconds for the outbox to empty at a stop
 _REMINDER = 60.0  # seconds between notes on repeated messages
 
 
+def session_name(database: Database) -> str:
+    """Return the store's own client id."""
+    if not database.fact("client_id"):
+        database.set_fact("client_id", f"fdi-{secrets.token_hex(8)}")
+        database.commit()
+    return str(database.fact("client_id"))
+
+
 def open_session(
     database: Database, broker: Broker, name: str | None, filters: list[str], pause: float
 ) -> mqtt.Session:
     """Take up the store's session at the broker. A new one subscribes at once, to miss nothing."""
-    own_name = database.fact("client_id") or f"fdi-{secrets.token_hex(8)}"
-    name = name or own_name
+    name = name or session_name(database)
     key = f"filters of {name} at {'the embedded broker' if pause else broker}"
     earlier = msgspec.json.decode(database.fact(key, "[]"))
     session = mqtt.Session(broker, name, filters, pause=pause, earlier=earlier)
     if not (earlier and set(filters) <= set(earlier)):
-        database.set_fact("client_id", own_name)
         database.set_fact(key, msgspec.json.encode(sorted({*earlier, *filters})).decode())
         database.commit()
     if not earlier:

@@ -9,9 +9,10 @@ from service.config import Settings
 from service.decode.router import Router
 from service.errors import UserError
 from service.mqtt.embedded import REDELIVERY_PAUSE, EmbeddedBroker
+from service.mqtt.enrolment import enrol, wide_window
 from service.runtime.history import History
 from service.runtime.housekeeping import Housekeeping
-from service.runtime.ingest import Ingest, open_session
+from service.runtime.ingest import Ingest, open_session, session_name
 from service.runtime.learning import Learning
 from service.runtime.ledger import Ledger
 from service.runtime.local import LocalService
@@ -34,16 +35,18 @@ def running(settings: Settings) -> Iterator[LocalService]:
     broker, router = settings.find_broker(), Router(settings.sources)
     with contextlib.ExitStack() as parts:
         database = parts.enter_context(contextlib.closing(Database(settings.data)))
-        pause = 0.0
+        with explained(database.path):
+            name, pause = settings.mqtt_client_id or session_name(database), 0.0
         if not settings.broker:
             login = broker.username, broker.password
-            place = settings.data / "broker", settings.mqtt_host, settings.mqtt_port
-            embedded = EmbeddedBroker(*place, *login)
+            queues, address = settings.data / "broker", (settings.mqtt_host, settings.mqtt_port)
+            enrol(queues, *login, name, router.topics)
+            embedded = EmbeddedBroker(queues, *address, *login, wide_window(router.topics))
             parts.callback(embedded.stop)
             embedded.start()
             broker, pause = embedded.broker, REDELIVERY_PAUSE
         with explained(database.path):
-            session = open_session(database, broker, settings.mqtt_client_id, router.topics, pause)
+            session = open_session(database, broker, name, router.topics, pause)
             parts.callback(session.close)
             ledger = Ledger(database, Pipeline(settings.silence))
             monitors = Monitors(ledger, settings.monitors)

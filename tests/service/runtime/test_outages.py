@@ -5,7 +5,7 @@ import time
 import pytest
 
 from service.errors import UnavailableError
-from tests.service.brokers import Listener, Mosquitto, eventually
+from tests.service.brokers import Listener, Mosquitto, eventually, send
 from tests.service.runtime.scenario import MONITORS, ROWS, alarms, messages, post, undisturbed
 
 
@@ -95,6 +95,26 @@ def test_overload_waits_at_the_broker(serve, mosquitto):
         live.send("new/a", *({"t": t, "y": 0} for t in range(2000)))
     live.wait_for_samples("new/a", 2000)
     assert max(batches) <= 256
+
+
+@pytest.mark.parametrize("added_later", [False, True], ids=["from the start", "source added"])
+def test_backlogs_on_several_topics_keep_their_order_at_the_embedded_broker(serve, added_later):
+    sources = [{"topic": f"{name}/{{stream}}", "monitor": "new"} for name in ("north", "south")]
+    samples = [{"t": t, "y": 0} for t in range(600)]
+    live = serve(sources=sources[:1] if added_later else sources)
+    if added_later:
+        live.service.session.acknowledge = lambda _: None
+        live.send("new/a", *samples[:300])
+        send(live.broker, "north/b", *samples[:300])
+        live.stop()
+        live = serve(sources=sources)
+    with live.service.ledger.lock:
+        live.send("new/a", *samples[300 * added_later :])
+        send(live.broker, "north/b", *samples[300 * added_later :])
+        send(live.broker, "south/c", *samples)
+    for stream in "abc":
+        live.wait_for_samples(f"new/{stream}", len(samples))
+        assert live.service.history("new", stream, rows=1000)["t"] == list(range(600))
 
 
 def test_an_internal_error_ends_ingest_and_the_broker_keeps_the_message(serve, mosquitto):
