@@ -29,7 +29,7 @@ from service.errors import (
 from service.mqtt.session import Session
 from service.runtime.answers import StoredAnswers
 from service.runtime.facade import Health, LearningJob
-from service.runtime.ingest import open_session
+from service.runtime.ingest import open_session, session_name
 from service.runtime.monitors import Monitors
 from service.store import alarms
 from service.store.database import Database, explained
@@ -61,7 +61,7 @@ def running(settings: ClusterSettings) -> Iterator["ClusterService"]:
             overview.follow(kafka.identity, kafka.partitions, kafka.end_of_events())
             database.commit()
             name = settings.mqtt_client_id and f"{settings.mqtt_client_id}-api"
-            session = open_session(database, broker, name, [], 0.0)
+            session = open_session(database, broker, session_name(database, name), [], 0.0)
             parts.callback(session.close)
         overview.call_roll(expected)
         while not writer.flush(_PATIENCE):

@@ -38,12 +38,12 @@ def run(settings: ClusterSettings, topics: Sequence[str]) -> None:
     with contextlib.ExitStack() as parts:
         database = parts.enter_context(contextlib.closing(Database(settings.data / "bridge")))
         parts.enter_context(explained(database.path))
-        session = open_session(database, broker, settings.mqtt_client_id, filters, 0.0)
+        name = session_name(database, settings.mqtt_client_id)
+        session = open_session(database, broker, name, filters, 0.0)
         parts.callback(session.close)
         restore_router(database, router)
         kafka.wait_until_opened()
         log.info("carrying %s to %s", ", ".join(filters), kafka.inputs)
-        name = settings.mqtt_client_id or session_name(database)
         Bridge(name, session, router, database, Writer(kafka)).run()
 
 

@@ -26,8 +26,10 @@ _LAST_WORDS = 2.0  # seconds for the outbox to empty at a stop
 _REMINDER = 60.0  # seconds between notes on repeated messages
 
 
-def session_name(database: Database) -> str:
-    """Return the store's own client id."""
+def session_name(database: Database, configured: str | None) -> str:
+    """Return the client id: the configured one, or else the store's own."""
+    if configured:
+        return configured
     if not database.fact("client_id"):
         database.set_fact("client_id", f"fdi-{secrets.token_hex(8)}")
         database.commit()
@@ -35,10 +37,9 @@ def session_name(database: Database) -> str:
 
 
 def open_session(
-    database: Database, broker: Broker, name: str | None, filters: list[str], pause: float
+    database: Database, broker: Broker, name: str, filters: list[str], pause: float
 ) -> mqtt.Session:
     """Take up the store's session at the broker. A new one subscribes at once, to miss nothing."""
-    name = name or session_name(database)
     key = f"filters of {name} at {'the embedded broker' if pause else broker}"
     earlier = msgspec.json.decode(database.fact(key, "[]"))
     session = mqtt.Session(broker, name, filters, pause=pause, earlier=earlier)

@@ -36,7 +36,8 @@ def running(settings: Settings) -> Iterator[LocalService]:
     with contextlib.ExitStack() as parts:
         database = parts.enter_context(contextlib.closing(Database(settings.data)))
         with explained(database.path):
-            name, pause = settings.mqtt_client_id or session_name(database), 0.0
+            name = session_name(database, settings.mqtt_client_id)
+        pause = 0.0
         if not settings.broker:
             login = broker.username, broker.password
             queues, address = settings.data / "broker", (settings.mqtt_host, settings.mqtt_port)
